@@ -1,0 +1,3 @@
+from dmdd.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The board file: its models and how it is loaded."""

@@ -1,0 +1,197 @@
+"""A whole board file."""
+
+import hashlib
+import socket
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, SerializeAsAny
+
+from dmdd.board.light import LightSettings
+from dmdd.board.service import HttpSettings, MqttSettings, OutboxSettings
+from dmdd.board.wear import FramesSettings, LifeSettings
+from dmdd.dmd.profile import Profile, load_profile
+from dmdd.hardware import chips
+from dmdd.hardware.chip import ChipSettings, Unit
+from dmdd.hardware.outputs import (
+    BrightnessSettings,
+    FanSettings,
+    HeartbeatSettings,
+    ParkSettings,
+    PinSettings,
+)
+from dmdd.settings import Settings
+
+TEMPERATURE_POINTS: tuple[Literal["diode", "ceramic"], ...] = ("diode", "ceramic")
+# Every signal that is not a rail. Rails are named by the profile.
+SIGNAL_UNITS: dict[str, Unit] = {
+    "diode": "celsius",
+    "ceramic": "celsius",
+    "window": "celsius",
+    "ambient": "celsius",
+    "dew_point": "celsius",
+    "humidity": "percent",
+    "light": "level",
+    "led_red": "level",
+    "led_green": "level",
+    "led_blue": "level",
+}
+
+# Names end up in fault names, metric labels and file names.
+Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,31}$")]
+Milliseconds = Annotated[float, Field(gt=0, le=3_600_000)]
+
+
+def _default_device_id() -> str:
+    """Hashed, because the machine id is meant to stay on the machine."""
+    try:
+        machine = Path("/etc/machine-id").read_text().strip()
+    except OSError:
+        machine = ""
+    digest = hashlib.sha256(f"dmdd:{machine or socket.gethostname()}".encode())
+    return f"hud-{digest.hexdigest()[:12]}"
+
+
+def _chip_settings(table: Any) -> Any:
+    """Validate a chip's table with its own driver's model."""
+    if not isinstance(table, dict):
+        return table
+    if not isinstance(table.get("driver"), str):
+        raise ValueError(f"needs a driver; choose from {', '.join(chips.driver_names())}")
+    driver = table["driver"].lower()
+    return chips.settings_class(driver).model_validate({**table, "driver": driver})
+
+
+class DeviceSettings(Settings):
+    id: str = Field(
+        default_factory=_default_device_id,
+        description="This unit's name in topics and labels. Default: derived from the machine id.",
+    )
+    dmd: str = Field(description="A built-in profile in any letter case, or the path of one.")
+
+
+class SignalSettings(Settings):
+    chip: str = Field(description="The name of a `[chips.NAME]` table.")
+    channel: str = Field(description="One of that chip's channels.")
+    gain: float = Field(1.0, description="value = reading × gain + offset.")
+    offset: float = Field(0.0, description="In the signal's own unit: volts or °C.")
+
+
+class SafetySettings(Settings):
+    rail_period_ms: float = Field(5, ge=0.5, le=1000, description="How often the rails are read.")
+    status_period_ms: Milliseconds = Field(50, description="How often chips' flags are read.")
+    temperature_period_ms: Milliseconds = Field(
+        100, description="How often temperatures and all other signals are read."
+    )
+    rail_timeout_ms: Milliseconds = Field(100, description="A rail silent this long is a fault.")
+    temperature_timeout_ms: Milliseconds = Field(
+        1000, description="The same for the DMD temperature, a chip's flags and a fault pin."
+    )
+    startup_timeout_ms: Milliseconds = Field(
+        4000, description="Time from release until every rail must be in range."
+    )
+    settle_ms: float = Field(
+        20, ge=0, le=10_000, description="A rising rail counts as up after this long in range."
+    )
+    rest_ms: float = Field(
+        500, ge=0, le=60_000, description="The shortest park, so that a power-down can finish."
+    )
+    margin_celsius: float = Field(
+        3, ge=0, description="Park this far inside the operating limit, hot or cold."
+    )
+    derate_band_celsius: float = Field(
+        10, ge=0, description="Derate in this band below the hot park."
+    )
+    hysteresis_celsius: float = Field(
+        2, ge=0, description="How far the array must come back to end a thermal park or derating."
+    )
+    dwell_s: float = Field(5, ge=0, le=3600, description="How long it must stay there.")
+    thermal_retry_s: float = Field(
+        60,
+        gt=0,
+        description="If a thermal park silences the sensor, power up to look after this long.",
+    )
+    latch: Literal["clear", "boot"] = Field(
+        "clear", description="What frees a latch: `dmdd clear` only, or also the next boot."
+    )
+
+
+class RailLimits(Settings):
+    min_volts: float | None = Field(None, description="Inside the data sheet's range.")
+    max_volts: float | None = Field(None, description="Inside the data sheet's range.")
+
+
+class LimitSettings(Settings):
+    rails: dict[str, RailLimits] = Field({}, description="Tighter ranges, by rail.")
+    difference_volts: dict[str, Annotated[float, Field(gt=0)]] = Field(
+        {}, description="Tighter differences, by pair: `vbias_voffset = 10.0`."
+    )
+    array_min_celsius: float | None = Field(None, description="A tighter cold operating limit.")
+    array_max_celsius: float | None = Field(None, description="A tighter hot operating limit.")
+
+
+class BlackBoxSettings(Settings):
+    before_s: float = Field(5, gt=0, le=60, description="Time kept from before a fault.")
+    after_s: float = Field(0.5, ge=0, le=10, description="Time kept from after it.")
+    keep: int = Field(20, ge=1, le=1000, description="Records kept; the oldest goes first.")
+
+
+class PathSettings(Settings):
+    state: Path = Field(Path("/var/lib/dmdd"), description="Latch, black boxes, outbox and life.")
+    runtime: Path = Field(Path("/run/dmdd"), description="Sockets and locks.")
+
+    # Each process has its own folder, because each runs as its own user.
+    @property
+    def guard_state(self) -> Path:
+        return self.state / "guard"
+
+    @property
+    def service_state(self) -> Path:
+        return self.state / "service"
+
+    @property
+    def control_socket(self) -> Path:
+        return self.runtime / "control.sock"
+
+    @property
+    def feed_socket(self) -> Path:
+        return self.runtime / "feed.sock"
+
+
+class Board(Settings):
+    device: DeviceSettings
+    light: LightSettings
+    chips: dict[Name, Annotated[SerializeAsAny[ChipSettings], BeforeValidator(_chip_settings)]]
+    signals: dict[str, SignalSettings]
+    pins: dict[Name, PinSettings] = {}
+    park: list[ParkSettings] = Field(min_length=1)
+    heartbeat: HeartbeatSettings | None = None
+    brightness: BrightnessSettings | None = None
+    fan: FanSettings | None = None
+    safety: SafetySettings = Field(default_factory=SafetySettings)
+    limits: LimitSettings = Field(default_factory=LimitSettings)
+    black_box: BlackBoxSettings = Field(default_factory=BlackBoxSettings)
+    frames: FramesSettings | None = None
+    life: LifeSettings = Field(default_factory=LifeSettings)
+    mqtt: MqttSettings | None = None
+    outbox: OutboxSettings = Field(default_factory=OutboxSettings)
+    http: HttpSettings = Field(default_factory=HttpSettings)
+    paths: PathSettings = Field(default_factory=PathSettings)
+
+    @cached_property
+    def profile(self) -> Profile:
+        return load_profile(self.device.dmd)
+
+    @property
+    def temperature_point(self) -> Literal["diode", "ceramic"]:
+        """The signal that the array temperature is worked out from. The diode is nearer."""
+        return "diode" if "diode" in self.signals else "ceramic"
+
+    @property
+    def watched_rails(self) -> list[str]:
+        return [rail for rail in self.profile.rails if rail in self.signals]
+
+    @property
+    def unwatched_rails(self) -> list[str]:
+        return [rail for rail in self.profile.rails if rail not in self.signals]

@@ -1,0 +1,59 @@
+"""The `dmdd` command. It imports only the command that was asked for."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+import click
+
+import dmdd.cli
+from dmdd import __version__
+from dmdd.errors import DmddError, suggest
+
+
+class _Commands(click.Group):
+    """Every public module beside this one is a command, and defines `command`."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        names = (module.name for module in pkgutil.iter_modules(dmdd.cli.__path__))
+        return sorted(n.replace("_", "-") for n in names if n != "main" and not n.startswith("_"))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        names = self.list_commands(ctx)
+        if cmd_name in names:
+            module = importlib.import_module(f"dmdd.cli.{cmd_name.replace('-', '_')}")
+            command: click.Command = module.command
+            return command
+        if not ctx.resilient_parsing:
+            ctx.fail(f"no command {cmd_name!r}; {suggest(cmd_name, names)}")
+        return None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except DmddError as error:
+            click.echo(f"dmdd: {error}", err=True)
+            ctx.exit(error.exit_status)
+
+
+@click.group(
+    "dmdd",
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="dmdd %(version)s")
+def cli() -> None:
+    """Supervise a TI DLP micromirror device.
+
+    Exit status: 0 fine, 1 a finding or failure, 2 bad usage or input.
+
+    \b
+    Example:
+      dmdd demo
+    Shell completion (also zsh_source and fish_source):
+      eval "$(_DMDD_COMPLETE=bash_source dmdd)"
+    """
+
+
+def main() -> None:
+    cli(prog_name="dmdd")

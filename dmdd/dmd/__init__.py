@@ -1,0 +1,1 @@
+"""DMD profiles and the data-sheet maths."""

@@ -1,0 +1,112 @@
+"""What the guard tells the service: one JSON object a line, one way, on a Unix socket.
+
+A connection starts with `Hello`, then every event that the guard still holds, oldest first.
+A `Snapshot` follows every `SNAPSHOT_PERIOD_S`, and at once after new events. The guard never reads
+from the socket, so the service recognises events that it already has by `boot` and `seq`.
+"""
+
+from typing import Any, Literal, TypedDict
+
+FEED_VERSION = 1
+SNAPSHOT_PERIOD_S = 0.25
+STATES = ("parked", "starting", "running", "derated", "fault")
+
+
+class FaultRecord(TypedDict):
+    """The first cause of a latch."""
+
+    name: str  # such as "vbias_low"
+    message: str
+    signal: str | None
+    value: float | None
+    time: float  # Unix seconds
+    black_box: str | None  # the record's file name
+
+
+class Notice(TypedDict):
+    """A warning that stands now."""
+
+    name: str
+    message: str
+
+
+class Band(TypedDict):
+    min: float
+    max: float
+
+
+class Limits(TypedDict):
+    """The limits in force: the profile's, tightened by the board file."""
+
+    rail_volts: dict[str, Band]
+    array_celsius: Band  # the operating limit
+    park_celsius: Band  # the operating limit less the margin
+    derate_celsius: float
+
+
+class Counters(TypedDict):
+    """Counts since the guard started."""
+
+    faults: dict[str, int]  # every fault that this board can raise, from 0
+    read_errors: dict[str, int]  # by chip
+    glitches: int  # bad readings that the re-read did not confirm
+    cycles: int
+    log_drops: int
+
+
+class Status(TypedDict):
+    """What `dmdd status --json` prints. A missing reading is null, or has no key in its table."""
+
+    device: str
+    dmd: str
+    state: str
+    fault: FaultRecord | None
+    holds: list[str]  # why it is parked: requested, suspend, hot, cold, waiting, resting, stopping
+    warnings: list[Notice]
+    array_celsius: float | None
+    rails: dict[str, float]  # volts
+    unwatched_rails: list[str]
+    signals: dict[str, float]  # every other mapped signal, in its own unit
+    valid: dict[str, bool]  # every mapped signal
+    light_ratio: float | None  # share of full light, where the board measures it
+    colour_cycle: list[float] | None  # red, green and blue shares of the frame, from the controller
+    park_confirmed: bool | None  # null while running, and without feedback
+    observe: bool
+    limits: Limits
+    counters: Counters
+
+
+class Hello(TypedDict):
+    type: Literal["hello"]
+    version: int
+    boot: str  # random, and new each time the guard starts
+
+
+class Snapshot(TypedDict):
+    type: Literal["snapshot"]
+    uptime_s: float
+    status: Status
+    rail_extremes: dict[str, Band]  # over every reading since the last snapshot
+
+
+class Event(TypedDict):
+    """Something that happened. Its `detail` depends on its `kind`.
+
+    start            version, unclean (the last guard did not stop by itself)
+    stop
+    state            state, previous, holds
+    fault            fault (a FaultRecord), reaction_s (first bad reading to outputs parked)
+    request          command: park, resume or clear
+    warning          name
+    warning_cleared  name
+    """
+
+    type: Literal["event"]
+    boot: str
+    seq: int
+    kernel_boot: str  # with `uptime_s`, dates an event from before the clock was set
+    uptime_s: float
+    time: float
+    kind: str
+    message: str
+    detail: dict[str, Any]

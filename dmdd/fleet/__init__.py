@@ -1,0 +1,1 @@
+"""The fleet bridge, from MQTT to Prometheus remote write."""

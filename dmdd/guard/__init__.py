@@ -1,0 +1,1 @@
+"""The guard process: it owns every bus and output, decides, parks and keeps the latch."""

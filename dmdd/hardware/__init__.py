@@ -1,0 +1,1 @@
+"""Bus adapters, chip drivers and outputs."""

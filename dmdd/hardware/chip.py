@@ -1,0 +1,110 @@
+"""What the guard asks of a chip driver, and what a driver says of itself before it is opened."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal
+
+from pydantic import Field
+
+from dmdd.clock import Clock
+from dmdd.hardware.ports import Ports
+from dmdd.settings import Settings
+
+Unit = Literal["volts", "celsius", "percent", "level"]
+Command = Literal["park", "dim"]
+
+
+class ReadError(OSError):
+    """The chip answered, but not with something that can be trusted."""
+
+
+Reading = float | OSError
+"""A finite value, or why there is none."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What one input of a chip can measure, before the board's gain and offset."""
+
+    unit: Unit
+    lowest: float = -inf
+    highest: float = inf
+    read_s: float = 0.0  # worst-case bus and conversion time for one reading
+
+
+@dataclass(frozen=True)
+class ChipStatus:
+    """A chip's flags. Faults park at once, so the driver confirms any that noise could fake."""
+
+    faults: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    raw: Mapping[str, int] = field(default_factory=dict)  # register values, for the black box
+    parked: bool | None = None  # a controller's own word on the mirrors
+    colour_cycle: tuple[float, float, float] | None = None  # shares of the frame, 0 to 1
+
+
+class Chip:
+    """A driver. One thread calls it. It checks the chip's identity and sets it up on first use."""
+
+    def read(self, channels: Sequence[str]) -> list[Reading]:
+        """Read each channel once. Override this where one transfer serves several."""
+        readings: list[Reading] = []
+        for channel in channels:
+            try:
+                readings.append(self.read_channel(channel))
+            except OSError as error:
+                readings.append(error)
+        return readings
+
+    def read_channel(self, channel: str) -> float:
+        raise NotImplementedError
+
+    def status(self) -> ChipStatus:
+        """Read the flags, or raise `OSError`. Called only if the settings have `flags()`."""
+        raise NotImplementedError
+
+    def set_parked(self, parked: bool) -> None:
+        """Send the command once, or raise `OSError`. `status()` gives the read-back."""
+        raise NotImplementedError
+
+    def set_dimming(self, ratio: float) -> None:
+        """Set the light to a share of full scale, or raise `OSError`."""
+        raise NotImplementedError
+
+
+class ChipSettings(Settings, ABC):
+    """One `[chips.NAME]` table."""
+
+    driver: str = Field(description="The chip's driver.")
+    silent_when_parked: bool = Field(
+        False, description="The chip loses power with PROJ_ON low, so silence then is no fault."
+    )
+
+    @abstractmethod
+    def open(self, ports: Ports, clock: Clock) -> Chip:
+        """Build the driver. This touches no bus and cannot fail."""
+
+    @abstractmethod
+    def bus_name(self) -> str:
+        """Chips that give the same name share one thread."""
+
+    @abstractmethod
+    def channel(self, name: str) -> Channel:
+        """Describe a channel, or raise `ValueError` with the valid names or what is missing."""
+
+    def flags(self) -> Mapping[str, Literal["fault", "warning"]]:
+        """Every name that `Chip.status` can report. Empty for a plain sensor."""
+        return {}
+
+    def status_read_s(self) -> float:
+        """Worst-case bus time of `Chip.status` on a healthy chip."""
+        return 0.0
+
+    def commands(self) -> frozenset[Command]:
+        return frozenset()
+
+    def notes(self) -> list[str]:
+        """What `dmdd check` should say: assumptions, and the TI documents for what is missing."""
+        return []

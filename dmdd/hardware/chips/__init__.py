@@ -1,0 +1,19 @@
+"""One file for each chip, named after its driver. Each defines `SETTINGS`, its board-file table."""
+
+import importlib
+import pkgutil
+
+from dmdd.errors import suggest
+from dmdd.hardware.chip import ChipSettings
+
+
+def driver_names() -> list[str]:
+    return sorted(m.name for m in pkgutil.iter_modules(__path__) if not m.name.startswith("_"))
+
+
+def settings_class(driver: str) -> type[ChipSettings]:
+    """Import one driver only: the guard pays for no chip that its board lacks."""
+    if driver not in driver_names():
+        raise ValueError(f"unknown driver {driver!r}; {suggest(driver, driver_names())}")
+    found: type[ChipSettings] = importlib.import_module(f"{__name__}.{driver}").SETTINGS
+    return found

@@ -1,0 +1,1 @@
+"""Byte-level chip models. Each file is named after its driver and defines `MODEL`."""

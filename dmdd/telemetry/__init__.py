@@ -1,0 +1,1 @@
+"""The service process: outbox, MQTT, metrics and the status page."""

@@ -1,0 +1,1 @@
+"""Landed duty for every mirror, and the life record."""
