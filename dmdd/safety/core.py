@@ -1,0 +1,272 @@
+"""The core: it feeds the monitors and walks the state table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from dmdd.safety.actions import Action, Enter, Fault, Reread, Warn
+from dmdd.safety.rails import RailMonitor
+from dmdd.safety.rules import LIGHT, Rules
+from dmdd.safety.silence import SilenceMonitor
+from dmdd.safety.states import LIT, SHOWING, TRANSITIONS, State, Trigger
+from dmdd.safety.suspicion import Deadline, Suspicions
+from dmdd.safety.thermal import ThermalMonitor
+
+Request = Literal["park", "resume", "suspend", "wake", "stop", "clear"]
+STARTS_HOLD = {"park": "requested", "suspend": "suspend", "stop": "stopping"}
+ENDS_HOLD = {"resume": "requested", "wake": "suspend"}
+
+# Time to hear from every chip once more before start-up is called late.
+STARTUP_GRACE_S = 0.1
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Enough to take up a replay in the middle of a run."""
+
+    state: State
+    entered_s: float
+    requests: tuple[str, ...]
+    alarms: tuple[str, ...]
+
+
+class Core:
+    """Each public method takes one input and the time, and returns what to do about it.
+
+    `tick` must also be called by `due_s`, and after each change of state.
+    """
+
+    def __init__(self, rules: Rules, now_s: float, latched: Fault | None = None) -> None:
+        self.rules = rules
+        self.state = State.FAULT if latched else State.PARKED
+        self.fault = latched
+        self.warnings: dict[str, str] = {}
+        self.requests: set[str] = set()
+        self._entered_s = now_s
+        self._values: dict[str, float] = {}
+        self._asserted_pins: set[str] = set()
+        self._flag_seen_s: dict[tuple[str, str], float] = {}
+        self._actions: list[Action] = []
+        self._suspicions = Suspicions()
+        self._silence = SilenceMonitor(rules, now_s)
+        self._rails = RailMonitor(rules, self._values, self._suspicions)
+        self._thermal = ThermalMonitor(rules.thermal, self._values, self._suspicions)
+        self._startup = Deadline(min(STARTUP_GRACE_S, rules.startup_timeout_s))
+        self._rail_names = frozenset(rail.name for rail in rules.rails)
+
+    def read(
+        self, signals: Sequence[str], values: Sequence[float | None], now_s: float
+    ) -> Sequence[Action]:
+        """Take one reading of each signal. None is a read that failed."""
+        latest, heard_s = self._values, self._silence.heard_s
+        for name, value in zip(signals, values, strict=True):
+            if value is not None:
+                latest[name] = value
+                heard_s[name] = now_s
+        if (
+            self.state in SHOWING
+            and self._rail_names.issuperset(signals)
+            and not self._suspicions.open
+            and self._rails.all_clear()
+        ):
+            return ()
+        for name, value in zip(signals, values, strict=True):
+            self._take(name, value, now_s)
+        for fault in self._rails.faults(now_s, self.state in LIT):
+            self._latch(fault, now_s)
+        self._thermal.check(now_s, self.state in SHOWING)
+        return self._finish(now_s)
+
+    def flags(
+        self, chip: str, faults: Sequence[str], warnings: Sequence[str], now_s: float
+    ) -> Sequence[Action]:
+        """Take a chip's valid status."""
+        self._silence.heard_s[chip] = now_s
+        if faults and self._counts(chip):
+            message = f"{chip} reports {', '.join(faults)}"
+            self._latch(Fault(f"{chip}_{faults[0]}", message, chip, since_s=now_s), now_s)
+        for flag in warnings:
+            self._flag_seen_s[chip, flag] = now_s
+            self._warn(f"{chip}_{flag}", f"{chip} reports {flag}")
+        # A flag that flickers is one warning, and not a stream of them.
+        for (owner, flag), seen_s in list(self._flag_seen_s.items()):
+            if owner == chip and now_s - seen_s >= self._silence.sources[chip].timeout_s:
+                del self._flag_seen_s[owner, flag]
+                self._warn(f"{chip}_{flag}", None)
+        return self._finish(now_s)
+
+    def pin(self, name: str, asserted: bool, now_s: float) -> Sequence[Action]:
+        """Take a fault pin's confirmed level."""
+        self._silence.heard_s[name] = now_s
+        if not asserted:
+            self._asserted_pins.discard(name)
+        elif self.state in SHOWING or name in self.rules.always_armed_pins:
+            self._latch(Fault(name, f"{name} is asserted", name, since_s=now_s), now_s)
+        else:
+            # A chipset that is off or booting holds its fault pins active.
+            self._asserted_pins.add(name)
+        return self._finish(now_s)
+
+    def request(self, command: Request, now_s: float) -> Sequence[Action]:
+        if command in STARTS_HOLD:
+            self.requests.add(STARTS_HOLD[command])
+        elif command in ENDS_HOLD:
+            self.requests.discard(ENDS_HOLD[command])
+        elif self._fire(Trigger.CLEAR, now_s):
+            self.fault = None
+            self._values.clear()
+            self._silence.restart(now_s)
+        return self._finish(now_s)
+
+    def fail(self, name: str, message: str, now_s: float) -> Sequence[Action]:
+        """Latch a fault that the guard found in itself."""
+        self._latch(Fault(name, message, since_s=now_s), now_s)
+        return self._finish(now_s)
+
+    def tick(self, now_s: float) -> Sequence[Action]:
+        """Judge what did not happen: readings that never came, and a start-up that never ended."""
+        for source in list(
+            self._silence.lost(now_s, self.state in SHOWING, self._suspicions.rereads)
+        ):
+            name = source.name
+            message = f"{name} has given no valid reading for {source.timeout_s * 1000:g} ms"
+            if source.vital:
+                since_s = self._silence.heard_s.get(name)
+                self._latch(Fault(f"{name}_lost", message, name, since_s=since_s), now_s)
+            else:
+                self._values.pop(name, None)
+                self._warn(f"{name}_lost", message)
+        sensor = self.rules.thermal.signal
+        if not self._silence.is_fresh(sensor, now_s):
+            self._thermal.go_without(now_s - self._entered_s)
+        if self.state is State.STARTING:
+            self._check_startup(now_s)
+        return self._finish(now_s)
+
+    @property
+    def due_s(self) -> float:
+        if self.state is State.STARTING:
+            return min(self._silence.due_s, self._startup.due_s)
+        return self._silence.due_s
+
+    @property
+    def derating(self) -> bool:
+        """Also true through a hot park, when the fan is needed most."""
+        return "warm" in self._thermal.alarms
+
+    @property
+    def glitches(self) -> int:
+        return self._suspicions.glitches
+
+    def holds(self, now_s: float) -> list[str]:
+        """Every reason, other than a latch, for the display to be off."""
+        holds = sorted(self.requests) + self._thermal.holds()
+        if self.state is State.PARKED:
+            if self._suspicions.open or self._silence.missing(now_s, gated_too=False):
+                holds.append("waiting")
+            # Rails that are about to fall would pass for rails that have come up.
+            if now_s - self._entered_s < self.rules.rest_s:
+                holds.append("resting")
+        return holds
+
+    def checkpoint(self) -> Checkpoint:
+        requests, alarms = sorted(self.requests), sorted(self._thermal.alarms)
+        return Checkpoint(self.state, self._entered_s, tuple(requests), tuple(alarms))
+
+    def resume(self, checkpoint: Checkpoint, now_s: float) -> None:
+        """Take up where another core stood at `now_s`, with its signals healthy."""
+        self.state, self._entered_s = checkpoint.state, checkpoint.entered_s
+        self.requests = set(checkpoint.requests)
+        self._thermal.alarms = set(checkpoint.alarms)
+        self._startup.move(self._entered_s + self.rules.startup_timeout_s)
+        for source in self.rules.sources:
+            if self.state in SHOWING or not source.gated:
+                self._silence.heard_s[source.name] = now_s
+        if self.state in SHOWING:
+            self._rails.armed = set(self._rail_names)
+            self._values.update({r.name: (r.min_volts + r.max_volts) / 2 for r in self.rules.rails})
+
+    def _counts(self, source: str) -> bool:
+        """What a chip says while it loses power is no evidence."""
+        return self.state in LIT or not self._silence.sources[source].gated
+
+    def _take(self, name: str, value: float | None, now_s: float) -> None:
+        if name in self._rail_names and not self._counts(name):
+            self._values.pop(name, None)
+            return
+        self._rails.track(name, value, now_s, self.state in LIT)
+        if value is None:
+            if name == LIGHT:
+                self._values.pop(name, None)
+            return
+        self._suspicions.heard((name,))
+        self._warn(f"{name}_lost", None)
+        if name == self.rules.thermal.signal:
+            self._thermal.ease(value, now_s)
+
+    def _unready(self, now_s: float) -> list[str]:
+        missing = self._silence.missing(now_s, gated_too=True)
+        return list(dict.fromkeys(self._rails.unsettled() + missing + sorted(self._asserted_pins)))
+
+    def _check_startup(self, now_s: float) -> None:
+        late = self._unready(now_s)
+        if self._startup.wants_reread(now_s):
+            self._suspicions.rereads += late
+        elif now_s >= self._startup.due_s:
+            found = ", ".join(self._describe(name, now_s) for name in late) or "readings disagree"
+            message = f"not started after {self.rules.startup_timeout_s * 1000:g} ms: {found}"
+            signal = next(iter(late), None)
+            self._latch(Fault("startup_timeout", message, signal, since_s=now_s), now_s)
+
+    def _describe(self, name: str, now_s: float) -> str:
+        if not self._silence.is_fresh(name, now_s):
+            return f"{name} is silent"
+        if name in self._asserted_pins:
+            return f"{name} is asserted"
+        return f"{name} is at {self._values[name]:.3f} V"
+
+    def _latch(self, fault: Fault, now_s: float) -> None:
+        if self._fire(Trigger.FAULT, now_s):
+            self.fault = fault
+
+    def _warn(self, name: str, message: str | None) -> None:
+        if message == self.warnings.get(name):
+            return
+        if message is None:
+            del self.warnings[name]
+        else:
+            self.warnings[name] = message
+        self._actions.append(Warn(name, message))
+
+    def _fire(self, trigger: Trigger, now_s: float) -> bool:
+        state = TRANSITIONS[self.state].get(trigger)
+        if state is None:
+            return False
+        self._actions.append(Enter(state, self.state))
+        self.state, self._entered_s = state, now_s
+        if state not in LIT:
+            self._rails.disarm()
+            self._suspicions.open.clear()
+        if state not in SHOWING:
+            self._forget_gated()
+        if state is State.STARTING:
+            self._startup.move(now_s + self.rules.startup_timeout_s)
+        return True
+
+    def _forget_gated(self) -> None:
+        for source in self.rules.sources:
+            if source.gated:
+                self._values.pop(source.name, None)
+                self._silence.heard_s.pop(source.name, None)
+
+    def _finish(self, now_s: float) -> Sequence[Action]:
+        """Follow the table as far as the monitors allow, and hand over the actions."""
+        self._fire(Trigger.HOLD if self.holds(now_s) else Trigger.RELEASE, now_s)
+        if self.state is State.STARTING and not self._suspicions.open and not self._unready(now_s):
+            self._fire(Trigger.READY, now_s)
+        self._fire(Trigger.WARM if self.derating else Trigger.COOL, now_s)
+        actions, self._actions = self._actions, []
+        if rereads := self._suspicions.rereads:
+            actions.append(Reread(tuple(dict.fromkeys(rereads))))
+            rereads.clear()
+        return actions

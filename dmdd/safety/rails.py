@@ -1,0 +1,126 @@
+"""The supply rails: their ranges, their differences and the order in which they rise."""
+
+from collections.abc import Iterator, Mapping
+
+from dmdd.safety.actions import Fault
+from dmdd.safety.rules import RailRule, Rules
+from dmdd.safety.suspicion import Suspicions
+
+# A value on a limit is inside it, whatever rounding the gain and offset brought.
+ROUNDING_VOLTS = 1e-9
+
+
+def in_range(rail: RailRule, volts: float) -> bool:
+    return rail.min_volts - ROUNDING_VOLTS <= volts <= rail.max_volts + ROUNDING_VOLTS
+
+
+def _overshoots(rail: RailRule, volts: float) -> bool:
+    """Out of range on the side away from 0 V, where no ramp or discharge passes."""
+    return not in_range(rail, volts) and (volts > rail.max_volts) == (rail.max_volts > 0)
+
+
+class RailMonitor:
+    """A rail is armed once it has settled in its range. Until then it may be off, or rising."""
+
+    def __init__(self, rules: Rules, volts: Mapping[str, float], suspicions: Suspicions) -> None:
+        self._rules = rules
+        self._volts = volts
+        self._suspicions = suspicions
+        self._rails = {rail.name: rail for rail in rules.rails}
+        self._in_range_since_s: dict[str, float] = {}
+        self.armed: set[str] = set()
+
+    def all_clear(self) -> bool:
+        """The short way through, for a display that is showing. False only sends to `faults`."""
+        volts = self._volts
+        for rail in self._rules.rails:
+            if not rail.min_volts <= volts[rail.name] <= rail.max_volts:
+                return False
+        for pair in self._rules.differences:
+            if not -pair.max_volts <= volts[pair.first] - volts[pair.second] <= pair.max_volts:
+                return False
+        return True
+
+    def disarm(self) -> None:
+        self.armed.clear()
+        self._in_range_since_s.clear()
+
+    def track(self, name: str, volts: float | None, now_s: float, lit: bool) -> None:
+        """Follow one reading on the way to arming its rail."""
+        rail = self._rails.get(name)
+        if rail is None:
+            return
+        if volts is None or not in_range(rail, volts):
+            self._in_range_since_s.pop(name, None)
+            return
+        since_s = self._in_range_since_s.setdefault(name, now_s)
+        if lit and now_s - since_s >= self._rules.settle_s:
+            self.armed.add(name)
+
+    def unsettled(self) -> list[str]:
+        return [name for name in self._rails if name not in self.armed]
+
+    def faults(self, now_s: float, lit: bool) -> Iterator[Fault]:
+        """Yield confirmed faults. A rail comes before a difference, as the likelier cause."""
+        yield from self._range_faults(now_s)
+        # The chipset discharges the rails faster than any poll could follow.
+        if lit:
+            yield from self._order_faults(now_s)
+            yield from self._difference_faults(now_s)
+
+    def _range_faults(self, now_s: float) -> Iterator[Fault]:
+        for name, rail in self._rails.items():
+            if (volts := self._volts.get(name)) is None:
+                continue
+            broken = not in_range(rail, volts) if name in self.armed else _overshoots(rail, volts)
+            since_s = self._suspicions.confirmed_since(name, broken, (name,), now_s)
+            if since_s is not None:
+                yield Fault(
+                    f"{name}_{'high' if volts > rail.max_volts else 'low'}",
+                    f"{name} is {volts:.3f} V, outside {rail.min_volts:g} to {rail.max_volts:g} V",
+                    name,
+                    volts,
+                    since_s,
+                )
+
+    def _order_faults(self, now_s: float) -> Iterator[Fault]:
+        known = [(self._rails[n], self._volts[n]) for n in self._rails if n in self._volts]
+        up = [r.name for r, volts in known if r.mirror and abs(volts) > r.off_volts]
+        down = [
+            r.name
+            for r, volts in known
+            if not r.mirror and r.name not in self.armed and volts < r.min_volts - ROUNDING_VOLTS
+        ]
+        broken = bool(up and down)
+        since_s = self._suspicions.confirmed_since("startup order", broken, (*up, *down), now_s)
+        if since_s is not None:
+            early, late = up[0], down[0]
+            yield Fault(
+                "startup_order",
+                f"{early} is up at {self._volts[early]:.3f} V before the logic rail {late}, "
+                f"which is at {self._volts[late]:.3f} V",
+                early,
+                self._volts[early],
+                since_s,
+            )
+
+    def _difference_faults(self, now_s: float) -> Iterator[Fault]:
+        for pair in self._rules.differences:
+            rails = (pair.first, pair.second)
+            if pair.first not in self._volts or pair.second not in self._volts:
+                continue
+            volts = abs(self._volts[pair.first] - self._volts[pair.second])
+            broken = volts > pair.max_volts + ROUNDING_VOLTS
+            since_s = self._suspicions.confirmed_since(pair.fault_name, broken, rails, now_s)
+            if since_s is None:
+                continue
+            # Two rails that rise together are read at different instants, and only seem apart.
+            if self.armed.issuperset(rails) or now_s - since_s >= self._rules.settle_s:
+                yield Fault(
+                    pair.fault_name,
+                    f"{pair.first} and {pair.second} are {volts:.3f} V apart, "
+                    f"and the limit is {pair.max_volts:g} V",
+                    pair.first,
+                    volts,
+                    since_s,
+                )

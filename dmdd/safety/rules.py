@@ -1,0 +1,60 @@
+"""Everything that the core knows about a board. Black boxes store these, field for field."""
+
+from dataclasses import dataclass
+
+LIGHT = "light"  # the signal that gives the share of full light, 0 to 1
+
+
+@dataclass(frozen=True)
+class RailRule:
+    name: str
+    min_volts: float
+    max_volts: float
+    mirror: bool  # false for a logic rail
+    off_volts: float  # a magnitude up to this counts as off
+
+
+@dataclass(frozen=True)
+class DifferenceRule:
+    first: str
+    second: str
+    max_volts: float
+
+    @property
+    def fault_name(self) -> str:
+        return f"{self.first}_{self.second}_difference"
+
+
+@dataclass(frozen=True)
+class ThermalRule:
+    signal: str
+    dark_rise_celsius: float  # array above sensor, with no light
+    full_rise_celsius: float  # the same in full light, mirrors off
+    park_min_celsius: float
+    derate_celsius: float
+    park_max_celsius: float
+    hysteresis_celsius: float
+    dwell_s: float
+    retry_s: float
+
+
+@dataclass(frozen=True)
+class Source:
+    """Something that must keep answering: a signal, a chip's flags or a fault pin."""
+
+    name: str
+    timeout_s: float
+    gated: bool = False  # it may be silent until the display has started
+    vital: bool = True  # its silence is a fault, and not only a warning
+
+
+@dataclass(frozen=True)
+class Rules:
+    rails: tuple[RailRule, ...]
+    differences: tuple[DifferenceRule, ...]
+    thermal: ThermalRule
+    sources: tuple[Source, ...]
+    always_armed_pins: tuple[str, ...]  # the others count only once the display has started
+    startup_timeout_s: float
+    settle_s: float
+    rest_s: float

@@ -1,0 +1,54 @@
+"""Sources that have stopped answering."""
+
+from collections.abc import Iterator
+from math import inf
+
+from dmdd.safety.rules import Rules, Source
+from dmdd.safety.suspicion import GRACE_SHARE, Deadline
+
+
+class SilenceMonitor:
+    def __init__(self, rules: Rules, now_s: float) -> None:
+        self.sources = {source.name: source for source in rules.sources}
+        self.heard_s: dict[str, float] = {}
+        self._deadlines = {s.name: Deadline(s.timeout_s * GRACE_SHARE) for s in rules.sources}
+        self._startup_timeout_s = rules.startup_timeout_s
+        self._waiting_since_s = now_s
+        self.due_s = now_s
+
+    def restart(self, now_s: float) -> None:
+        """Ask every source to prove itself again."""
+        self.heard_s.clear()
+        self._waiting_since_s = now_s
+
+    def is_fresh(self, name: str, now_s: float) -> bool:
+        return now_s - self.heard_s.get(name, -inf) < self.sources[name].timeout_s
+
+    def missing(self, now_s: float, *, gated_too: bool) -> list[str]:
+        """The vital sources without a fresh reading."""
+        return [
+            name
+            for name, source in self.sources.items()
+            if source.vital and (gated_too or not source.gated) and not self.is_fresh(name, now_s)
+        ]
+
+    def lost(self, now_s: float, showing: bool, rereads: list[str]) -> Iterator[Source]:
+        """Yield the sources whose time is up, and add those near it to `rereads`."""
+        self.due_s = inf
+        for name, source in self.sources.items():
+            if source.gated and not showing:
+                continue
+            deadline = self._deadlines[name]
+            deadline.move(self._end_s(source))
+            if deadline.wants_reread(now_s):
+                rereads.append(name)
+            if now_s >= deadline.due_s:
+                yield source
+            else:
+                self.due_s = min(self.due_s, deadline.due_s)
+
+    def _end_s(self, source: Source) -> float:
+        if source.name in self.heard_s:
+            return self.heard_s[source.name] + source.timeout_s
+        # At boot a driver may bind late, and a sensor needs time for its first conversion.
+        return self._waiting_since_s + max(self._startup_timeout_s, source.timeout_s)

@@ -1,0 +1,80 @@
+"""Two ways to be sure before acting: read again, and wait while awake."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf
+
+# The last part of a time-out is spent reading again.
+GRACE_SHARE = 0.2
+# A guard that keeps oversleeping must still decide in the end.
+MAX_GRACES = 3
+
+
+@dataclass
+class _Suspect:
+    since_s: float
+    unread: set[str]
+    confirmed: bool = False
+
+
+class Suspicions:
+    """A broken limit counts once every signal behind it has been read again, and it still is."""
+
+    def __init__(self) -> None:
+        self.open: dict[str, _Suspect] = {}
+        self.rereads: list[str] = []
+        self.glitches = 0
+
+    def heard(self, signals: Iterable[str]) -> None:
+        for suspect in self.open.values():
+            suspect.unread.difference_update(signals)
+
+    def confirmed_since(
+        self, check: str, broken: bool, signals: tuple[str, ...], now_s: float
+    ) -> float | None:
+        """Return when the check was first seen broken, if that is now confirmed."""
+        suspect = self.open.get(check)
+        if not broken:
+            if suspect is not None:
+                self.glitches += not suspect.confirmed
+                del self.open[check]
+            return None
+        if suspect is None:
+            self.open[check] = _Suspect(now_s, set(signals))
+            self.rereads += signals
+            return None
+        if not suspect.unread.isdisjoint(signals):
+            return None
+        suspect.confirmed = True
+        return suspect.since_s
+
+
+class Deadline:
+    """A time-out that cannot run out while the guard itself was not running.
+
+    Its last part is a grace, which starts with a request to read again. After a deschedule the
+    grace starts when the guard wakes, so the readers get their turn before they are judged.
+    """
+
+    def __init__(self, grace_s: float) -> None:
+        self._grace_s = grace_s
+        self._end_s = inf
+        self._asked_s = -inf
+        self._graces = 0
+
+    def move(self, end_s: float) -> None:
+        if end_s != self._end_s:
+            self._end_s, self._graces = end_s, 0
+
+    @property
+    def due_s(self) -> float:
+        return (self._asked_s + self._grace_s) if self._graces else (self._end_s - self._grace_s)
+
+    def wants_reread(self, now_s: float) -> bool:
+        """Start a grace if one is due. Ask this first: if not, and `due_s` is past, time is up."""
+        overslept = now_s > self.due_s + self._grace_s and self._graces < MAX_GRACES
+        if now_s >= self.due_s and (not self._graces or overslept):
+            self._asked_s = now_s
+            self._graces += 1
+            return True
+        return False

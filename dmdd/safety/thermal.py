@@ -1,0 +1,81 @@
+"""The array's temperature: too hot, too cold, or warm enough to derate."""
+
+from collections.abc import Mapping
+
+from dmdd.safety.rules import LIGHT, ThermalRule
+from dmdd.safety.suspicion import Suspicions
+
+PARKING_ALARMS = ("hot", "cold")
+
+
+def array_celsius(rule: ThermalRule, sensor_celsius: float, light_ratio: float = 1.0) -> float:
+    """The hotter case: every mirror off."""
+    lit_rise_celsius = rule.full_rise_celsius - rule.dark_rise_celsius
+    return sensor_celsius + rule.dark_rise_celsius + light_ratio * lit_rise_celsius
+
+
+class ThermalMonitor:
+    """An alarm starts on a confirmed reading, and ends only on valid ones."""
+
+    def __init__(
+        self, rule: ThermalRule, values: Mapping[str, float], suspicions: Suspicions
+    ) -> None:
+        self._rule = rule
+        self._values = values
+        self._suspicions = suspicions
+        self._eased_since_s: dict[str, float] = {}
+        self._looking = False
+        self.alarms: set[str] = set()
+
+    def holds(self) -> list[str]:
+        return [] if self._looking else [a for a in PARKING_ALARMS if a in self.alarms]
+
+    def check(self, now_s: float, showing: bool) -> None:
+        """Start the alarms that the latest temperature and light call for."""
+        rule = self._rule
+        if (sensor_celsius := self._values.get(rule.signal)) is None:
+            return
+        # A parked display reports no light, but will have some as soon as it starts.
+        dimmed = showing and LIGHT in self._values
+        signals = (rule.signal, LIGHT) if dimmed else (rule.signal,)
+        celsius = array_celsius(rule, sensor_celsius, self._values[LIGHT] if dimmed else 1.0)
+        for alarm, broken in (
+            ("hot", celsius >= rule.park_max_celsius),
+            ("warm", celsius >= rule.derate_celsius),
+            # Before the light has warmed it, the array is as cold as its sensor.
+            ("cold", sensor_celsius <= rule.park_min_celsius),
+        ):
+            broken = broken and alarm not in self.alarms
+            check = f"array {alarm}"
+            if self._suspicions.confirmed_since(check, broken, signals, now_s) is not None:
+                self.alarms.add(alarm)
+                del self._suspicions.open[check]
+
+    def ease(self, sensor_celsius: float, now_s: float) -> None:
+        """End the alarms that a valid reading has been clear of for the dwell time."""
+        rule = self._rule
+        # Judged in full light: otherwise the brightness cap would end its own reason, and flicker.
+        celsius = array_celsius(rule, sensor_celsius)
+        for alarm, eased in (
+            ("hot", celsius <= rule.park_max_celsius - rule.hysteresis_celsius),
+            ("warm", celsius <= rule.derate_celsius - rule.hysteresis_celsius),
+            ("cold", sensor_celsius >= rule.park_min_celsius + rule.hysteresis_celsius),
+        ):
+            if not eased or alarm not in self.alarms:
+                self._eased_since_s.pop(alarm, None)
+                continue
+            since_s = self._eased_since_s.setdefault(alarm, now_s)
+            if self._looking or now_s - since_s >= rule.dwell_s:
+                self.alarms.remove(alarm)
+                del self._eased_since_s[alarm]
+        self._looking = False
+
+    def go_without(self, silent_s: float) -> None:
+        """The sensor is silent, so no dwell time passes.
+
+        A park that cuts the sensor's power could never end. After the retry time the hold is
+        lifted for one look; the alarm stays, and the first reading decides.
+        """
+        self._eased_since_s.clear()
+        if self.holds() and silent_s >= self._rule.retry_s:
+            self._looking = True
