@@ -1,0 +1,130 @@
+"""A real Mosquitto on loopback, and a subscriber that collects what passes through it."""
+
+import getpass
+import json
+import signal
+import socket
+import subprocess
+import threading
+import uuid
+from typing import Any, NamedTuple
+
+import paho.mqtt.client as paho
+
+from tests.support.tools import tool
+from tests.support.waiting import free_port, wait_for
+
+
+class Mosquitto:
+    """`port` is open to anyone. `config` is appended, and may add listeners with their own rules.
+
+    Sessions are saved on a clean stop, so a `Subscriber` misses nothing across `restart()`.
+    """
+
+    def __init__(self, folder, config=""):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.folder = folder / f"mosquitto-{self.port}"
+        self.folder.mkdir(parents=True)
+        self.log = self.folder / "log"
+        self.process = None
+        (self.folder / "conf").write_text(
+            "per_listener_settings true\n"
+            f"user {getpass.getuser()}\n"
+            "persistence true\n"
+            f"persistence_location {self.folder}/\n"
+            "max_queued_messages 0\n"
+            "set_tcp_nodelay true\n"
+            f"listener {self.port} 127.0.0.1\n"
+            "allow_anonymous true\n"
+            f"{config}\n"
+        )
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        with self.log.open("ab") as log:
+            command = [tool("mosquitto"), "-c", self.folder / "conf"]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+        wait_for(self._listening, "Mosquitto to listen")
+
+    def stop(self):
+        if self.process:
+            self.thaw()
+            self.process.terminate()
+            self.process.wait()
+            self.process = None
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+    def freeze(self):
+        """Connections stay open and the kernel takes more, but nothing is answered."""
+        self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def _listening(self):
+        assert self.process.poll() is None, self.log.read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Received(NamedTuple):
+    topic: str
+    payload: Any  # parsed JSON
+    retained: bool
+    size_bytes: int
+
+
+class Subscriber:
+    """Collects JSON messages in `received`, on a session that outlives its connection."""
+
+    def __init__(self, port, topic="dmdd/v1/#"):
+        self.received = []
+        self._client = paho.Client(
+            paho.CallbackAPIVersion.VERSION2, f"test-{uuid.uuid4().hex}", clean_session=False
+        )
+        subscribed = threading.Event()
+        self._client.on_subscribe = lambda *_: subscribed.set()
+        self._client.on_message = self._collect
+        self._client.reconnect_delay_set(0.05, 0.2)
+        self._client.connect("127.0.0.1", port)
+        self._client.subscribe(topic, qos=1)
+        self._client.loop_start()
+        wait_for(subscribed.is_set, "the subscription")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+    def close(self):
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def payloads(self, leaf, **wanted):
+        """What came on topics that end in `leaf`, with the `wanted` values."""
+        return [
+            message.payload
+            for message in list(self.received)
+            if message.topic.endswith(f"/{leaf}") and wanted.items() <= message.payload.items()
+        ]
+
+    def wait(self, leaf, **wanted):
+        """The first such payload, as in `wait("events", kind="fault")`."""
+        return wait_for(lambda: self.payloads(leaf, **wanted), f"{leaf} with {wanted}")[0]
+
+    def _collect(self, _client, _userdata, message):
+        payload = message.payload
+        self.received.append(
+            Received(message.topic, json.loads(payload), bool(message.retain), len(payload))
+        )
