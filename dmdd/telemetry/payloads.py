@@ -1,0 +1,103 @@
+"""What a vehicle publishes, under `dmdd/v1/<device id>/`. `schemas/` says the same in JSON."""
+
+from typing import Any, Literal, TypedDict
+
+from dmdd import feed
+from dmdd.wear import payload as wear
+
+TOPIC_ROOT = "dmdd/v1"
+Leaf = Literal["status", "telemetry", "events", "life"]
+
+
+def topic(device: str, leaf: Leaf) -> str:
+    return f"{TOPIC_ROOT}/{device}/{leaf}"
+
+
+class Envelope(TypedDict):
+    """`device`, `boot` and `seq` identify a message for good.
+
+    `boot` names one run of the process that made the message, the guard or the service, and `seq`
+    counts that run's messages. Neither is read from a disk, so losing one cannot repeat them.
+    """
+
+    device: str
+    boot: str
+    seq: int
+    time: float  # Unix seconds
+    uptime_s: float  # since the kernel booted
+    clock_set: bool  # false: the vehicle had not learnt the date, and `time` is wrong
+
+
+class Will(TypedDict):
+    """What the broker leaves on the status topic when the connection breaks."""
+
+    device: str
+    online: bool
+    guard_up: bool
+    state: str | None
+    fault: str | None  # its name
+
+
+class Presence(Envelope, Will):
+    """The retained message on the status topic."""
+
+    dmd: str
+    version: str
+
+
+class OutboxHealth(TypedDict):
+    durable: bool  # false: the store is failing, and messages wait in memory only
+    size_bytes: int
+    waiting: dict[str, int]  # by "events" and "telemetry", which includes life messages
+    dropped: dict[str, int]  # likewise
+
+
+class ServiceHealth(TypedDict):
+    version: str
+    mqtt_connected: bool | None  # null without [mqtt]
+    outbox: OutboxHealth | None
+    log_drops: int
+
+
+class Report(TypedDict):
+    """Every key of `feed.Status`, and more. Without the guard, its keys are null or empty."""
+
+    device: str
+    dmd: str
+    guard_up: bool
+    state: str | None
+    fault: feed.FaultRecord | None
+    holds: list[str]
+    warnings: list[feed.Notice]  # the guard's, wear's and the service's own
+    array_celsius: float | None  # refined by live duty, where there are frames
+    guard_array_celsius: float | None  # the hotter case, which the guard decides on
+    rails: dict[str, float]
+    rail_extremes: dict[str, feed.Band]  # over every reading since the last telemetry message
+    unwatched_rails: list[str]
+    signals: dict[str, float]
+    valid: dict[str, bool]  # every mapped signal; all false without the guard
+    light_ratio: float | None
+    colour_cycle: list[float] | None
+    park_confirmed: bool | None
+    observe: bool | None
+    limits: feed.Limits | None
+    counters: feed.Counters | None
+    landed_duty_ratio: float | None
+    frames: dict[str, int] | None  # counts by outcome; null without [frames]
+    service: ServiceHealth
+
+
+class Telemetry(Envelope, Report):
+    """Sent each period, and at once when the state, the holds or the warnings change."""
+
+
+class Event(Envelope):
+    """The kinds of `feed.Event`, and `guard_lost`. Wear and the service raise warnings too."""
+
+    kind: str
+    message: str
+    detail: dict[str, Any]
+
+
+class Life(Envelope, wear.Life):
+    """The unit's life record."""
