@@ -1,0 +1,1 @@
+"""Files from lab instruments: oscilloscope captures and spectra."""
