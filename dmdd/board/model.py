@@ -6,10 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SerializeAsAny
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
 
 from dmdd.board.light import LightSettings
-from dmdd.board.service import HttpSettings, MqttSettings, OutboxSettings
+from dmdd.board.paths import PathSettings
+from dmdd.board.service import HttpSettings, MqttSettings, OutboxSettings, check_device_id
 from dmdd.board.wear import FramesSettings, LifeSettings
 from dmdd.dmd.profile import Profile, load_profile
 from dmdd.hardware import chips
@@ -40,6 +41,7 @@ SIGNAL_UNITS: dict[str, Unit] = {
 
 # Names end up in fault names, metric labels and file names.
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,31}$")]
+Lowered = Annotated[str, AfterValidator(str.lower)]
 Milliseconds = Annotated[float, Field(gt=0, le=3_600_000)]
 
 
@@ -53,7 +55,7 @@ def _default_device_id() -> str:
     return f"hud-{digest.hexdigest()[:12]}"
 
 
-def _chip_settings(table: Any) -> Any:
+def chip_settings(table: Any) -> Any:
     """Validate a chip's table with its own driver's model."""
     if not isinstance(table, dict):
         return table
@@ -64,7 +66,7 @@ def _chip_settings(table: Any) -> Any:
 
 
 class DeviceSettings(Settings):
-    id: str = Field(
+    id: Annotated[str, AfterValidator(check_device_id)] = Field(
         default_factory=_default_device_id,
         description="This unit's name in topics and labels. Default: derived from the machine id.",
     )
@@ -72,8 +74,8 @@ class DeviceSettings(Settings):
 
 
 class SignalSettings(Settings):
-    chip: str = Field(description="The name of a `[chips.NAME]` table.")
-    channel: str = Field(description="One of that chip's channels.")
+    chip: Lowered = Field(description="The name of a `[chips.NAME]` table.")
+    channel: Lowered = Field(description="One of that chip's channels.")
     gain: float = Field(1.0, description="value = reading × gain + offset.")
     offset: float = Field(0.0, description="In the signal's own unit: volts or °C.")
 
@@ -137,34 +139,12 @@ class BlackBoxSettings(Settings):
     keep: int = Field(20, ge=1, le=1000, description="Records kept; the oldest goes first.")
 
 
-class PathSettings(Settings):
-    state: Path = Field(Path("/var/lib/dmdd"), description="Latch, black boxes, outbox and life.")
-    runtime: Path = Field(Path("/run/dmdd"), description="Sockets and locks.")
-
-    # Each process has its own folder, because each runs as its own user.
-    @property
-    def guard_state(self) -> Path:
-        return self.state / "guard"
-
-    @property
-    def service_state(self) -> Path:
-        return self.state / "service"
-
-    @property
-    def control_socket(self) -> Path:
-        return self.runtime / "control.sock"
-
-    @property
-    def feed_socket(self) -> Path:
-        return self.runtime / "feed.sock"
-
-
 class Board(Settings):
     device: DeviceSettings
     light: LightSettings
-    chips: dict[Name, Annotated[SerializeAsAny[ChipSettings], BeforeValidator(_chip_settings)]]
+    chips: dict[Name, Annotated[SerializeAsAny[ChipSettings], BeforeValidator(chip_settings)]]
     signals: dict[str, SignalSettings]
-    pins: dict[Name, PinSettings] = {}
+    pins: dict[Name, PinSettings] = Field(default_factory=dict)
     park: list[ParkSettings] = Field(min_length=1)
     heartbeat: HeartbeatSettings | None = None
     brightness: BrightnessSettings | None = None

@@ -72,7 +72,7 @@ class Core:
             return ()
         for name, value in zip(signals, values, strict=True):
             self._take(name, value, now_s)
-        for fault in self._rails.faults(now_s, self.state in LIT):
+        if fault := next(self._rails.faults(now_s, self.state in LIT), None):
             self._latch(fault, now_s)
         self._thermal.check(now_s, self.state in SHOWING)
         return self._finish(now_s)
@@ -138,6 +138,7 @@ class Core:
                 self._warn(f"{name}_lost", message)
         sensor = self.rules.thermal.signal
         if not self._silence.is_fresh(sensor, now_s):
+            self._values.pop(sensor, None)
             self._thermal.go_without(now_s - self._entered_s)
         if self.state is State.STARTING:
             self._check_startup(now_s)

@@ -46,10 +46,9 @@ class ThermalMonitor:
             ("cold", sensor_celsius <= rule.park_min_celsius),
         ):
             broken = broken and alarm not in self.alarms
-            check = f"array {alarm}"
-            if self._suspicions.confirmed_since(check, broken, signals, now_s) is not None:
+            if self._suspicions.confirmed_since(alarm, broken, signals, now_s) is not None:
                 self.alarms.add(alarm)
-                del self._suspicions.open[check]
+                del self._suspicions.open[alarm]
 
     def ease(self, sensor_celsius: float, now_s: float) -> None:
         """End the alarms that a valid reading has been clear of for the dwell time."""
@@ -77,5 +76,7 @@ class ThermalMonitor:
         lifted for one look; the alarm stays, and the first reading decides.
         """
         self._eased_since_s.clear()
+        for alarm in (*PARKING_ALARMS, "warm"):
+            self._suspicions.open.pop(alarm, None)
         if self.holds() and silent_s >= self._rule.retry_s:
             self._looking = True

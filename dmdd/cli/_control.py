@@ -1,0 +1,34 @@
+"""What `status`, `park`, `resume` and `clear` share: finding the guard, and showing its answer."""
+
+from pathlib import Path
+
+import click
+
+from dmdd.cli._options import print_json
+from dmdd.feed import Status
+from dmdd.guard.control import ask
+
+
+def ask_guard(config: Path, command: str) -> Status:
+    from dmdd.board.paths import find_paths
+
+    paths, problem = find_paths(config)
+    if problem and not paths.control_socket.exists():
+        raise problem
+    return ask(paths.control_socket, command)
+
+
+def show_outcome(status: Status, as_json: bool) -> None:
+    if as_json:
+        print_json(status)
+    else:
+        click.echo(state_line(status))
+
+
+def state_line(status: Status) -> str:
+    line = f"{status['device']}: {status['state']}"
+    if fault := status["fault"]:
+        line += f" ({fault['name']}: {fault['message']})"
+    elif status["holds"]:
+        line += f" ({', '.join(status['holds'])})"
+    return line + (", observing only" if status["observe"] else "")

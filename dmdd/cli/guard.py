@@ -1,0 +1,69 @@
+"""`dmdd guard`"""
+
+import contextlib
+import os
+import signal
+import threading
+from pathlib import Path
+
+import click
+
+from dmdd.cli._options import config_option, observe_option, record_bus_option
+
+STOP_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT}
+
+
+@click.command("guard")
+@config_option
+@observe_option
+@record_bus_option
+@click.option("--feed-group", metavar="GROUP", help="The group that may read the guard's feed.")
+@click.option("--ready-fd", type=int, metavar="N", help="Write a newline here once running.")
+def command(
+    config: Path,
+    observe: bool,
+    record_bus: Path | None,
+    feed_group: str | None,
+    ready_fd: int | None,
+) -> None:
+    """Run the guard: read the board, decide and park.
+
+    \b
+    Example:
+      dmdd guard --config board.toml --observe
+    """
+    # Held for the main thread alone, so that no signal can end the guard without a park.
+    signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+
+    from dmdd import log, sdnotify
+    from dmdd.board.load import load_board
+    from dmdd.errors import DmddError
+    from dmdd.guard import realtime
+    from dmdd.guard.daemon import Guard
+    from dmdd.hardware.linux import LinuxPorts
+    from dmdd.hardware.ports import Ports
+
+    board = load_board(config)
+    ports: Ports = LinuxPorts()
+    if record_bus:
+        from dmdd.hardware.trace import RecordingPorts
+
+        ports = RecordingPorts(ports, record_bus)
+    guard = Guard(board, ports, observe, feed_group)
+    main_thread = threading.get_ident()
+    guard.on_crash = lambda: signal.pthread_kill(main_thread, signal.SIGTERM)
+    try:
+        log.configure("guard")
+        realtime.tune_process()
+        guard.start()
+        sdnotify.notify("READY=1")
+        if ready_fd is not None:
+            with contextlib.suppress(OSError):  # nobody is waiting any more
+                os.write(ready_fd, b"\n")
+        signal.sigwait(STOP_SIGNALS)
+        sdnotify.notify("STOPPING=1")
+    finally:
+        guard.stop()
+        ports.close()
+    if guard.crashed:
+        raise DmddError("the guard hit a bug, parked the display and stopped; see its log")

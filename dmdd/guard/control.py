@@ -1,0 +1,50 @@
+"""The control protocol: one word on a line goes in, and one line of JSON comes back."""
+
+import json
+import socket
+from pathlib import Path
+
+from dmdd.errors import DmddError
+from dmdd.feed import Status
+from dmdd.safety.core import Request
+from dmdd.unix_socket import socket_address
+
+REQUESTS: dict[str, Request | None] = {
+    "status": None,
+    "park": "park",
+    "resume": "resume",
+    "suspend": "suspend",
+    "wake": "wake",
+    "clear": "clear",
+}
+MAX_REQUEST_BYTES = 64
+ANSWER_TIMEOUT_S = 10.0
+
+
+def parse_request(line: bytes) -> Request | None:
+    """What a line asks of the core, or None for the status alone. Raises `ValueError`."""
+    word = line.strip().decode("ascii", "replace")
+    if word not in REQUESTS:
+        raise ValueError(f"unknown command; choose from {', '.join(REQUESTS)}")
+    return REQUESTS[word]
+
+
+def ask(path: Path, command: str) -> Status:
+    """Send a command to the guard, and return its status after it."""
+    try:
+        with socket.socket(socket.AF_UNIX) as guard, socket_address(path) as address:
+            guard.settimeout(ANSWER_TIMEOUT_S)
+            guard.connect(address)
+            guard.sendall(f"{command}\n".encode())
+            with guard.makefile("rb") as stream:
+                answer = json.loads(stream.readline())
+    except (FileNotFoundError, ConnectionRefusedError):
+        raise DmddError(f"no guard is running: nothing listens on {path}") from None
+    except PermissionError:
+        raise DmddError(f"no permission for {path}: join the group that owns it") from None
+    except (OSError, ValueError) as error:
+        raise DmddError(f"the guard at {path} did not answer: {error}") from None
+    if "error" in answer:
+        raise DmddError(f"the guard refused {command!r}: {answer['error']}")
+    status: Status = answer["status"]
+    return status

@@ -1,0 +1,210 @@
+"""The guard as a process: the engine's threads, the disk, the sockets and systemd."""
+
+import errno
+import fcntl
+import itertools
+import os
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from math import inf
+
+from dmdd import __version__, clock, log, sdnotify
+from dmdd.board.model import Board
+from dmdd.board.paths import PathSettings
+from dmdd.errors import DmddError, InputError
+from dmdd.feed import Event
+from dmdd.guard import realtime
+from dmdd.guard.engine import Engine, Happening
+from dmdd.guard.parking import ControllerLine
+from dmdd.guard.polling import PinWatcher
+from dmdd.guard.server import Server
+from dmdd.guard.storage import Storage
+from dmdd.hardware.ports import Ports
+
+LOCK_WAIT_S = 1.0  # for a guard that is just stopping
+STOP_WAIT_S = 1.0  # for each of: a controller's read-back, the pollers, the sockets, the disk
+WATCHDOG_FEEDS = 4  # in each of its periods
+PIN_LOOKS = 4  # in each of a pin's time-outs
+# A runtime folder that fails like this is reported, and the display is protected regardless.
+DISK_TROUBLE = (errno.ENOSPC, errno.EROFS, errno.EDQUOT, errno.EIO)
+
+
+def take_lock(paths: PathSettings) -> int | None:
+    """Become the only guard of this board, and return the descriptor that says so."""
+    try:
+        paths.runtime.mkdir(parents=True, exist_ok=True)
+        # The folder itself is the lock: it needs no space, and nobody tidies it away.
+        descriptor = os.open(paths.runtime, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        if error.errno in DISK_TROUBLE:
+            return None
+        raise InputError(f"cannot use paths.runtime, {paths.runtime}: {error.strerror}") from None
+    give_up_s = time.monotonic() + LOCK_WAIT_S
+    while True:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return descriptor
+        except BlockingIOError:
+            if time.monotonic() > give_up_s:
+                os.close(descriptor)
+                raise DmddError(
+                    f"another guard is already running on this board: it holds {paths.runtime}"
+                ) from None
+            time.sleep(0.02)
+
+
+class Guard:
+    """Outputs are parked from the moment this exists. `start` lets the display start."""
+
+    def __init__(
+        self, board: Board, ports: Ports, observe: bool = False, feed_group: str | None = None
+    ) -> None:
+        self._lock_descriptor = take_lock(board.paths)
+        try:
+            self.engine = Engine(board, ports, time, observe=observe)
+        except BaseException:
+            self._unlock()
+            raise
+        self.crashed = False
+        self.on_crash: Callable[[], None] = lambda: None
+        self._feed_group = feed_group
+        self._boot = os.urandom(8).hex()
+        self._kernel_boot = clock.kernel_boot_id()
+        self._numbers = itertools.count(1)
+        self._storage = Storage(self.engine)
+        self._server = Server(self.engine, self._boot)
+        self._pollers: list[threading.Thread] = []
+        self._reporters: list[threading.Thread] = []
+        self._stopping = threading.Event()
+        self._feed_period_s = (sdnotify.watchdog_period_s() or inf) / WATCHDOG_FEEDS
+        self._feed_due_s = -inf if self._feed_period_s < inf else inf
+
+    def start(self) -> None:
+        engine = self.engine
+        engine.on_event = self._announce
+        engine.on_cycle = self._feed_watchdog
+        engine.name_black_box = self._storage.name_black_box
+        engine.longest_tick_s = min(engine.longest_tick_s, self._feed_period_s)
+        self._storage.restore()
+        self._emit_start()
+        self._open_sockets()
+        self._storage.save_plan()
+        for task in engine.tasks:
+            self._pollers.append(self._spawn(task.name, task.run))
+        for pin in engine.pin_watchers:
+            self._spawn(pin.name, partial(self._watch, pin))
+        serve = partial(self._server.run, self._storage.load_events())
+        for name, work in (("sockets", serve), ("disk", self._storage.run)):
+            self._reporters.append(self._spawn(name, work, background=True))
+
+    def stop(self) -> None:
+        """Park, with every output, and end the threads. One on a hung bus is left behind."""
+        engine = self.engine
+        engine.request("stop")
+        lines = [output.line for output in engine.parker.outputs]
+        commands = [line.job for line in lines if isinstance(line, ControllerLine)]
+        with engine.lock:
+            engine.parker.park_all()
+        # With no line among the outputs, the park rests on a command that is still on its way.
+        give_up_s = time.monotonic() + STOP_WAIT_S
+        while len(commands) == len(lines) and time.monotonic() < give_up_s:
+            if all(job.obeyed for job in commands):
+                break
+            time.sleep(0.005)
+        self._stopping.set()
+        for task in engine.tasks:
+            task.stop()
+        _join(self._pollers)
+        if not self.crashed:
+            engine.emit("stop", "the guard stopped, and the display is parked")
+        self._server.stop()
+        self._storage.stop()
+        _join(self._reporters)
+        engine.close()
+        self._unlock()
+
+    def _emit_start(self) -> None:
+        engine, unclean = self.engine, self._storage.unclean
+        verb = "observes" if engine.observe else "guards"
+        message = f"dmdd {__version__} {verb} a {engine.board.profile.name}"
+        if unclean:
+            message += "; the last guard's stop was unclean (a kill, a crash or a power cut)"
+        if engine.fault:
+            message += f"; still latched: {engine.fault['message']}"
+        engine.emit("start", message, version=__version__, unclean=unclean)
+
+    def _open_sockets(self) -> None:
+        try:
+            self._server.open(self._feed_group)
+        except LookupError as error:
+            raise InputError(f"--feed-group: {error}") from None
+        except OSError as error:
+            message = f"cannot make the sockets in {self.engine.board.paths.runtime}: {error}"
+            if error.errno not in DISK_TROUBLE:
+                raise InputError(message) from None
+            self.engine.warn("sockets", message)
+
+    def _announce(self, happening: Happening) -> None:
+        event = Event(
+            type="event",
+            boot=self._boot,
+            seq=next(self._numbers),
+            kernel_boot=self._kernel_boot,
+            uptime_s=clock.uptime_s(),
+            time=time.time(),
+            kind=happening.kind,
+            message=happening.message,
+            detail=happening.detail,
+        )
+        self._storage.submit(happening.at_s, event)
+        self._server.submit(event)
+
+    def _feed_watchdog(self, now_s: float) -> None:
+        if now_s >= self._feed_due_s and not self.crashed:
+            self._feed_due_s = now_s + self._feed_period_s
+            sdnotify.notify("WATCHDOG=1")
+
+    def _watch(self, pin: PinWatcher) -> None:
+        look_s = self.engine.board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
+        timeout_s = 0.0
+        while not self._stopping.is_set():
+            if pin.step(timeout_s):
+                timeout_s = look_s
+            else:
+                timeout_s = 0.0
+                self._stopping.wait(look_s / PIN_LOOKS)
+
+    def _spawn(
+        self, name: str, work: Callable[[], None], background: bool = False
+    ) -> threading.Thread:
+        def run() -> None:
+            try:
+                if background:
+                    realtime.step_aside()
+                work()
+            except Exception:
+                if self._stopping.is_set():
+                    return  # its port was closed under it
+                # Trouble with reporting never parks. A guard with a dead poller must not live on.
+                if not background:
+                    self.crashed = True
+                    self.engine.request("stop")
+                    self.on_crash()
+                log.get_logger().exception("a thread of the guard died", thread=name)
+
+        thread = threading.Thread(target=run, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _unlock(self) -> None:
+        if self._lock_descriptor is not None:
+            os.close(self._lock_descriptor)
+            self._lock_descriptor = None
+
+
+def _join(threads: list[threading.Thread]) -> None:
+    give_up_s = time.monotonic() + STOP_WAIT_S
+    for thread in threads:
+        thread.join(max(0.0, give_up_s - time.monotonic()))

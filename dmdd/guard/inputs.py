@@ -1,0 +1,104 @@
+"""The board's inputs: which job reads what, on which bus, and what each last saw."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from dmdd.board.model import Board, SignalSettings
+from dmdd.board.rules import pin_source
+from dmdd.clock import Clock
+from dmdd.guard.polling import Job, PinWatcher, Poller, SignalJob, StatusJob
+from dmdd.hardware.chip import ChipStatus
+from dmdd.hardware.ports import Ports
+from dmdd.safety.rules import Rules
+
+
+class Inputs:
+    def __init__(
+        self,
+        board: Board,
+        rules: Rules,
+        ports: Ports,
+        clock: Clock,
+        on_signals: Callable[[SignalJob, list[float | None]], None],
+        on_status: Callable[[StatusJob, ChipStatus | None], None],
+        on_pin: Callable[[PinWatcher, bool], None],
+    ) -> None:
+        self.pollers: dict[str, Poller] = {}
+        self.signal_jobs: list[SignalJob] = []
+        self.status_jobs: dict[str, StatusJob] = {}
+        self.pins = [
+            PinWatcher(pin_source(name), pin.open(ports), pin.pulse, on_pin)
+            for name, pin in board.pins.items()
+        ]
+        self._rules = rules
+        self._timeouts_s = {source.name: source.timeout_s for source in rules.sources}
+        self._job_of: dict[str, SignalJob | StatusJob] = {}
+
+        now_s, safety = clock.monotonic(), board.safety
+        for name, settings in board.chips.items():
+            chip = settings.open(ports, clock)
+            groups: dict[bool, dict[str, SignalSettings]] = defaultdict(dict)
+            for signal_name, signal in board.signals.items():
+                if signal.chip == name:
+                    groups[signal_name in board.profile.rails][signal_name] = signal
+            jobs: list[Job] = []
+            for rails, signals in sorted(groups.items(), reverse=True):
+                period_ms = safety.rail_period_ms if rails else safety.temperature_period_ms
+                job = SignalJob(name, chip, signals, period_ms / 1000, now_s, on_signals)
+                self.signal_jobs.append(job)
+                self._job_of.update(dict.fromkeys(signals, job))
+                jobs.append(job)
+            if settings.flags():
+                status = StatusJob(name, chip, safety.status_period_ms / 1000, now_s, on_status)
+                self.status_jobs[name] = self._job_of[name] = status
+                jobs.append(status)
+            for each in jobs:
+                bus = settings.bus_name()
+                self.pollers.setdefault(bus, Poller(bus, clock)).add(each)
+
+    def reread(self, sources: tuple[str, ...]) -> None:
+        for source in sources:
+            if job := self._job_of.get(source):  # a pin reports without being asked
+                job.hurry()
+
+    def readings(self, now_s: float, since_s: float = float("-inf")) -> dict[str, float]:
+        """The signals whose last read worked, and is neither timed out nor before `since_s`."""
+        return {
+            name: value
+            for job in self.signal_jobs
+            for name, value in zip(job.names, job.latest, strict=True)
+            if value is not None and max(since_s, now_s - self._timeouts_s[name]) < job.latest_s
+        }
+
+    def chip_statuses(self, now_s: float) -> list[ChipStatus]:
+        return [
+            job.latest
+            for name, job in self.status_jobs.items()
+            if job.latest is not None and now_s - job.latest_s < self._timeouts_s[name]
+        ]
+
+    def rails_are_off(self, since_s: float) -> bool:
+        """Every mirror rail that can be read while parked has been seen discharged."""
+        gated = {source.name for source in self._rules.sources if source.gated}
+        volts = self.readings(since_s, since_s)
+        return all(
+            rail.name in volts and abs(volts[rail.name]) <= rail.off_volts
+            for rail in self._rules.rails
+            if rail.mirror and rail.name not in gated
+        )
+
+    def controller_is_parked(self, since_s: float) -> bool:
+        return any(
+            job.latest is not None and job.latest.parked and job.latest_s > since_s
+            for job in self.status_jobs.values()
+        )
+
+    def last_error(self, source: str | None) -> OSError | None:
+        readers: list[SignalJob | StatusJob | PinWatcher] = [*self._job_of.values(), *self.pins]
+        return next((r.errors[source] for r in readers if source and source in r.errors), None)
+
+    def read_errors(self) -> dict[str, int]:
+        counts: dict[str, int] = defaultdict(int)
+        for job in set(self._job_of.values()):
+            counts[job.chip_name] += job.error_count
+        return dict(sorted(counts.items()))

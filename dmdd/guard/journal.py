@@ -1,0 +1,62 @@
+"""The guard's recent events on disk, for a service that was away while the guard restarted."""
+
+import json
+import os
+from collections import deque
+from pathlib import Path
+
+from dmdd.durable import set_aside, write_atomically
+
+KEPT_EVENTS = 5000
+HEADER = b'{"format":"dmdd-events","version":1}\n'
+
+
+class Journal:
+    """A header line, then one line of the feed for each event."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lines: deque[bytes] = deque(maxlen=KEPT_EVENTS)
+        self._unsaved = 0
+        self._lines_on_disk: int | None = None  # None: the file must be written afresh
+
+    def load(self) -> list[bytes]:
+        """Return the stored events. A line that a power cut tore is passed over."""
+        try:
+            with self._path.open("rb") as file:
+                header = file.readline(len(HEADER))
+                lines = file.readlines() if header == HEADER else []
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        if header != HEADER:
+            raise OSError(f"{self._path} is damaged or too new; kept as {set_aside(self._path)}")
+        whole = [line for line in lines if _is_whole(line)]
+        self._lines.extend(whole)
+        self._lines_on_disk = len(lines) if whole == lines else None
+        return list(self._lines)
+
+    def add(self, line: bytes) -> None:
+        self._lines.append(line)
+        self._unsaved = min(self._unsaved + 1, KEPT_EVENTS)
+
+    def save(self) -> None:
+        if not self._unsaved:
+            return
+        on_disk, self._lines_on_disk = self._lines_on_disk, None
+        if on_disk is None or on_disk >= 2 * KEPT_EVENTS or not self._path.exists():
+            write_atomically(self._path, b"".join([HEADER, *self._lines]))
+            self._lines_on_disk = len(self._lines)
+        else:
+            with self._path.open("ab") as file:
+                file.writelines(self._lines[-back] for back in range(self._unsaved, 0, -1))
+                file.flush()
+                os.fsync(file.fileno())
+            self._lines_on_disk = on_disk + self._unsaved
+        self._unsaved = 0
+
+
+def _is_whole(line: bytes) -> bool:
+    try:
+        return line.endswith(b"}\n") and isinstance(json.loads(line), dict)
+    except ValueError:
+        return False

@@ -1,0 +1,207 @@
+"""Reading the chips. Each bus has one `Poller`, which runs its jobs one at a time."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from math import inf
+from operator import attrgetter
+
+from dmdd.board.model import SignalSettings
+from dmdd.clock import Clock
+from dmdd.hardware.chip import Chip, ChipStatus
+from dmdd.hardware.ports import EdgeInput
+
+_DUE_S = attrgetter("due_s")
+
+
+class Job:
+    """Work that recurs on a fixed grid of times, and can be hurried in between."""
+
+    def __init__(self, period_s: float, start_s: float) -> None:
+        self.period_s = period_s
+        self.due_s = self._slot_s = start_s
+        self.wake: Callable[[], None] = lambda: None
+
+    def hurry(self) -> None:
+        self.due_s = -inf
+        self.wake()
+
+    def run(self, now_s: float) -> None:
+        if now_s >= self._slot_s:
+            # Slots that were missed are skipped: a burst of late reads would tell nothing new.
+            self._slot_s += self.period_s * ((now_s - self._slot_s) // self.period_s + 1)
+        self.due_s = self._slot_s
+        self.work()
+
+    def work(self) -> None:
+        raise NotImplementedError
+
+
+class Poller:
+    """The jobs of one thread. The one that has been due longest goes first, so none starves."""
+
+    def __init__(self, name: str, clock: Clock) -> None:
+        self.name = name
+        self.jobs: list[Job] = []
+        self._clock = clock
+        self._stopping = False
+        # A bare lock is the cheapest thing in Python to sleep on. Releasing it rings the bell.
+        self._bell = threading.Lock()
+
+    def add(self, job: Job) -> None:
+        job.wake = self._ring
+        self.jobs.append(job)
+
+    @property
+    def due_s(self) -> float:
+        return min(self.jobs, key=_DUE_S).due_s
+
+    def step(self) -> None:
+        """Run the job that is due first. For a simulated clock; a thread calls `run`."""
+        min(self.jobs, key=_DUE_S).run(self._clock.monotonic())
+
+    def run(self) -> None:
+        jobs, monotonic, sleep_on_bell = self.jobs, self._clock.monotonic, self._bell.acquire
+        while not self._stopping:
+            job = min(jobs, key=_DUE_S)
+            wait_s = job.due_s - monotonic()
+            if wait_s <= 0 or not sleep_on_bell(True, wait_s):
+                job.run(monotonic())
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._ring()
+
+    def _ring(self) -> None:
+        with contextlib.suppress(RuntimeError):  # it is ringing already
+            self._bell.release()
+
+
+class SignalJob(Job):
+    """Reads some channels of one chip, and scales them to the signals' own units."""
+
+    def __init__(
+        self,
+        chip_name: str,
+        chip: Chip,
+        signals: Mapping[str, SignalSettings],
+        period_s: float,
+        start_s: float,
+        report: Callable[["SignalJob", list[float | None]], None],
+    ) -> None:
+        super().__init__(period_s, start_s)
+        self.chip_name = chip_name
+        self.names = tuple(signals)
+        self.latest: Sequence[float | None] = [None] * len(signals)
+        self.latest_s = -inf
+        self.errors: dict[str, OSError] = {}
+        self.error_count = 0
+        self._chip = chip
+        self._channels = tuple(signal.channel for signal in signals.values())
+        self._scales = tuple((s.gain, s.offset) for s in signals.values())
+        self._report = report
+
+    def work(self) -> None:
+        readings = self._chip.read(self._channels)
+        values = [
+            None if isinstance(reading, OSError) else reading * gain + offset
+            for reading, (gain, offset) in zip(readings, self._scales, strict=True)
+        ]
+        if None in values or self.errors:
+            named = zip(self.names, readings, strict=True)
+            self.errors = {name: error for name, error in named if isinstance(error, OSError)}
+        self._report(self, values)
+
+
+class StatusJob(Job):
+    """Reads a chip's flags, and carries the park and dimming commands that are meant for it."""
+
+    def __init__(
+        self,
+        chip_name: str,
+        chip: Chip,
+        period_s: float,
+        start_s: float,
+        report: Callable[["StatusJob", ChipStatus | None], None],
+    ) -> None:
+        super().__init__(period_s, start_s)
+        self.chip_name = chip_name
+        self.latest: ChipStatus | None = None
+        self.latest_s = -inf
+        self.errors: dict[str, OSError] = {}
+        self.error_count = 0
+        self._chip = chip
+        self._report = report
+        # Other threads write the wishes, and only this one writes what was done about them.
+        # A wish is a new tuple each time, so asking for the same thing again is noticed.
+        self._park_wish: tuple[bool] | None = None
+        self._park_done: tuple[bool] | None = None
+        self._dimming_wish: tuple[float] | None = None
+        self._dimming_done: tuple[float] | None = None
+
+    def want_parked(self, parked: bool) -> None:
+        self._park_wish = (parked,)
+        self.hurry()
+
+    def want_dimming(self, ratio: float) -> None:
+        self._dimming_wish = (ratio,)
+
+    @property
+    def obeyed(self) -> bool:
+        """The last park or release was sent, and read back where the chip allows that."""
+        return self._park_wish is self._park_done
+
+    def work(self) -> None:
+        wish = self._park_wish
+        status = None
+        try:
+            if wish is not None and wish is not self._park_done:
+                self._chip.set_parked(*wish)
+        except OSError:
+            wish = None  # the flags are still worth reading
+        try:
+            status = self._chip.status()
+            self.errors = {}
+        except OSError as error:
+            self.errors = {self.chip_name: error}
+        if wish is not None and status is not None:
+            if status.parked in (None, *wish):
+                self._park_done = wish
+            elif wish[0]:
+                # It has woken by itself: park it again. If it parks by itself, it is left so.
+                self._park_done = None
+        self._report(self, status)
+        dimming = self._dimming_wish
+        if status is not None and dimming is not None and dimming is not self._dimming_done:
+            with contextlib.suppress(OSError):  # tried again next period
+                self._chip.set_dimming(*dimming)
+                self._dimming_done = dimming
+
+
+class PinWatcher:
+    """Sleeps on a fault pin's edge, and confirms it by the level."""
+
+    def __init__(
+        self, name: str, pin: EdgeInput, pulse: bool, report: Callable[["PinWatcher", bool], None]
+    ) -> None:
+        self.name = name
+        self.errors: dict[str, OSError] = {}
+        self.glitches = 0
+        self._pin = pin
+        self._pulse = pulse
+        self._report = report
+
+    def step(self, timeout_s: float) -> bool:
+        """Report the pin after an edge or the time-out. Return whether it could be read."""
+        try:
+            seen = self._pin.wait(timeout_s)
+            asserted = (seen and self._pulse) or self._pin.asserted()
+            if asserted and not seen:
+                asserted = self._pin.asserted()
+        except OSError as error:
+            self.errors = {self.name: error}
+            return False
+        self.errors = {}
+        self.glitches += seen and not asserted
+        self._report(self, asserted)
+        return True

@@ -1,0 +1,38 @@
+"""Keeping the interpreter, and the guard's other threads, out of the pollers' way."""
+
+import contextlib
+import gc
+import os
+import sys
+
+# How long a busy thread may keep the interpreter from one that has woken. The default is 5 ms.
+SWITCH_INTERVAL_S = 0.0002
+MCL_CURRENT, MCL_ONFAULT = 1, 4
+
+
+def is_realtime() -> bool:
+    return os.sched_getscheduler(0) in (os.SCHED_FIFO, os.SCHED_RR)
+
+
+def tune_process() -> None:
+    """Call once start-up has imported and built everything."""
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    # A full collection would otherwise walk all of that, for tens of milliseconds.
+    gc.freeze()
+    if is_realtime():
+        import ctypes
+
+        # Code that was paged out would make a park wait for the disk. Without the right to lock
+        # memory this fails, and changes nothing.
+        ctypes.CDLL(None).mlockall(MCL_CURRENT | MCL_ONFAULT)
+
+
+def step_aside() -> None:
+    """Put this thread just below the pollers.
+
+    It stays real-time: starved while it holds the interpreter lock, it would starve them too.
+    """
+    if is_realtime():
+        priority = max(1, os.sched_getparam(0).sched_priority - 1)
+        with contextlib.suppress(OSError):
+            os.sched_setparam(0, os.sched_param(priority))

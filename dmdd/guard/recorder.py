@@ -1,0 +1,56 @@
+"""The last seconds of everything that went into the core, kept in memory."""
+
+from collections import deque
+from itertools import takewhile
+from typing import Any
+
+from dmdd.board.model import Board
+from dmdd.feed import Band
+from dmdd.safety.core import Checkpoint
+
+# The time, the name of a method of `Core`, and that method's other arguments.
+Entry = tuple[float, str, *tuple[Any, ...]]
+
+# Room for re-reads, ticks and a slow disk, as a multiple of the scheduled reads.
+HEADROOM = 2
+SLACK_S = 1.0
+SPARE_ENTRIES = 1000
+
+
+class Recorder:
+    def __init__(self, board: Board, reads_per_s: float) -> None:
+        span_s = board.black_box.before_s + board.black_box.after_s + SLACK_S
+        size = int(span_s * reads_per_s * HEADROOM) + SPARE_ENTRIES
+        self.entries: deque[Entry] = deque(maxlen=size)
+        self._checkpoints: deque[tuple[float, Checkpoint]] = deque(maxlen=SPARE_ENTRIES)
+        self._rails = board.watched_rails
+
+    def mark(self, now_s: float, checkpoint: Checkpoint) -> None:
+        if not self._checkpoints or self._checkpoints[-1][1] != checkpoint:
+            self._checkpoints.append((now_s, checkpoint))
+
+    def window(self, start_s: float, end_s: float) -> tuple[float, Checkpoint, list[Entry]]:
+        """The entries between two times, the time they start from, and the core's state then."""
+        entries, checkpoints = list(self.entries), list(self._checkpoints)
+        start_s = max(start_s, checkpoints[0][0])
+        if len(entries) == self.entries.maxlen:
+            start_s = max(start_s, entries[0][0])
+        before = [checkpoint for at_s, checkpoint in checkpoints if at_s < start_s]
+        checkpoint = before[-1] if before else checkpoints[0][1]
+        return start_s, checkpoint, [entry for entry in entries if start_s <= entry[0] <= end_s]
+
+    def since(self, start_s: float) -> list[Entry]:
+        """The newest entries, newest first. The caller holds the engine's lock."""
+        return list(takewhile(lambda entry: entry[0] > start_s, reversed(self.entries)))
+
+    def rail_extremes(self, entries: list[Entry]) -> dict[str, Band]:
+        rows: dict[tuple[str, ...], list[list[float | None]]] = {}
+        for entry in entries:
+            if entry[1] == "read":
+                rows.setdefault(entry[2], []).append(entry[3])
+        extremes: dict[str, Band] = {}
+        for names, table in rows.items():
+            for name, column in zip(names, zip(*table, strict=True), strict=True):
+                if name in self._rails and (volts := set(column) - {None}):
+                    extremes[name] = {"min": round(min(volts), 6), "max": round(max(volts), 6)}
+        return extremes

@@ -1,0 +1,80 @@
+"""The guard's state, as `dmdd status` and the service see it."""
+
+from typing import TYPE_CHECKING
+
+from dmdd import log
+from dmdd.board.model import Board
+from dmdd.board.rules import limits_for
+from dmdd.feed import Status
+from dmdd.safety.rules import LIGHT, Rules
+from dmdd.safety.states import SHOWING
+from dmdd.safety.thermal import array_celsius
+
+if TYPE_CHECKING:
+    from dmdd.guard.engine import Engine
+
+
+def fault_names(board: Board, rules: Rules) -> list[str]:
+    """Every fault that this board can latch, so that its counter exists before it first rises."""
+    return [
+        *(f"{rail.name}_{side}" for rail in rules.rails for side in ("low", "high")),
+        *(difference.fault_name for difference in rules.differences),
+        *(f"{source.name}_lost" for source in rules.sources if source.vital),
+        *(
+            f"{name}_{flag}"
+            for name, chip in board.chips.items()
+            for flag, severity in chip.flags().items()
+            if severity == "fault"
+        ),
+        *(f"pin_{name}" for name in board.pins),
+        "startup_timeout",
+        "startup_order",
+        "output_failed",
+    ]
+
+
+class StatusView:
+    """Works out once the parts that never change."""
+
+    def __init__(self, board: Board, rules: Rules) -> None:
+        self._board = board
+        self._thermal = rules.thermal
+        self._limits = limits_for(board)
+        self._unwatched = board.unwatched_rails
+        self._no_faults = dict.fromkeys(fault_names(board, rules), 0)
+
+    def status(self, engine: "Engine", now_s: float) -> Status:
+        board, core, inputs = self._board, engine.core, engine.inputs
+        values = {name: round(value, 6) for name, value in inputs.readings(now_s).items()}
+        rails = self._limits["rail_volts"]
+        light_ratio = board.light.ratio_at(values[LIGHT]) if LIGHT in values else None
+        celsius = values.get(self._thermal.signal)
+        if celsius is not None:
+            assumed = light_ratio if light_ratio is not None and core.state in SHOWING else 1.0
+            celsius = round(array_celsius(self._thermal, celsius, assumed), 3)
+        cycles = (status.colour_cycle for status in inputs.chip_statuses(now_s))
+        return {
+            "device": board.device.id,
+            "dmd": board.profile.name,
+            "state": core.state.value,
+            "fault": engine.fault,
+            "holds": core.holds(now_s),
+            "warnings": [{"name": n, "message": text} for n, text in engine.warnings.items()],
+            "array_celsius": celsius,
+            "rails": {name: values[name] for name in rails if name in values},
+            "unwatched_rails": self._unwatched,
+            "signals": {name: value for name, value in values.items() if name not in rails},
+            "valid": {name: name in values for name in board.signals},
+            "light_ratio": light_ratio,
+            "colour_cycle": next((list(cycle) for cycle in cycles if cycle), None),
+            "park_confirmed": engine.parker.confirmed,
+            "observe": engine.observe,
+            "limits": self._limits,
+            "counters": {
+                "faults": self._no_faults | engine.fault_counts,
+                "read_errors": inputs.read_errors(),
+                "glitches": core.glitches + sum(pin.glitches for pin in inputs.pins),
+                "cycles": engine.cycles,
+                "log_drops": log.dropped(),
+            },
+        }

@@ -1,0 +1,1 @@
+"""Running a black box through the safety core again, and showing it."""

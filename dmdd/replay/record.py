@@ -1,0 +1,98 @@
+"""Reading a black box."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+
+from dmdd.errors import InputError
+from dmdd.guard.black_box import FORMAT, VERSION
+from dmdd.guard.recorder import Entry
+from dmdd.safety.core import Checkpoint, Request
+from dmdd.safety.rules import Rules
+from dmdd.textfile import read_text
+
+MAX_RECORD_BYTES = 128_000_000
+
+_ENTRY: TypeAdapter[Entry] = TypeAdapter(
+    tuple[float, Literal["read"], tuple[str, ...], list[float | None]]
+    | tuple[float, Literal["tick"]]
+    | tuple[float, Literal["flags"], str, list[str], list[str], dict[str, int]]
+    | tuple[float, Literal["pin"], str, bool]
+    | tuple[float, Literal["request"], Request]
+    | tuple[float, Literal["fail"], str, str],
+    config=ConfigDict(allow_inf_nan=False),
+)
+
+
+class _Kind(BaseModel):
+    format: str
+    version: int
+
+
+class _Cause(BaseModel, extra="allow"):
+    name: str
+    message: str
+
+
+class Header(_Kind):
+    device: str
+    dmd: str
+    fault: _Cause
+    rules: Rules
+    start_s: float
+    start: Checkpoint
+
+
+@dataclass(frozen=True)
+class Record:
+    header: Header
+    entries: list[Entry]
+
+    def series(self) -> dict[str, list[tuple[float, float | None]]]:
+        """Each signal's readings, as (seconds from the fault, value)."""
+        series: dict[str, list[tuple[float, float | None]]] = {}
+        for at_s, kind, *rest in self.entries:
+            if kind == "read":
+                for name, value in zip(*rest, strict=True):
+                    series.setdefault(name, []).append((at_s, value))
+        return series
+
+    def raw_status(self) -> dict[str, dict[str, int]]:
+        """Each chip's registers at its last read up to the fault."""
+        return {e[2]: e[5] for e in self.entries if e[1] == "flags" and e[0] <= 0}
+
+
+def read_record(path: Path) -> Record:
+    first, *lines = read_text(path, MAX_RECORD_BYTES).split("\n")
+    try:
+        kind = _Kind.model_validate_json(first)
+        if kind.format == FORMAT and kind.version > VERSION:
+            raise InputError(f"{path} has format version {kind.version}: use a newer dmdd")
+        header = Header.model_validate_json(first)
+    except ValidationError:
+        raise InputError(f"{path}, line 1: not the header of a dmdd black box") from None
+    sources = {source.name for source in header.rules.sources}
+    entries = []
+    for number, line in enumerate(lines, start=2):
+        try:
+            if line.strip():
+                entries.append(_checked(_ENTRY.validate_json(line), sources))
+        except ValueError:
+            raise InputError(f"{path}, line {number}: not an entry of this black box") from None
+    return Record(header, entries)
+
+
+def sources_of(entry: Entry) -> tuple[str, ...]:
+    kind, rest = entry[1], entry[2:]
+    return rest[0] if kind == "read" else rest[:1] if kind in ("flags", "pin") else ()
+
+
+def _checked(entry: Entry, sources: set[str]) -> Entry:
+    rest: tuple[Any, ...] = entry[2:]
+    if not sources.issuperset(sources_of(entry)):
+        raise ValueError("unknown source")
+    if entry[1] == "read" and len(rest[0]) != len(rest[1]):
+        raise ValueError("names and values do not pair up")
+    return entry

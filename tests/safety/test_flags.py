@@ -1,0 +1,123 @@
+"""Chips' flags, fault pins and requests."""
+
+import pytest
+
+from dmdd.safety.actions import Fault, Warn
+from dmdd.safety.core import Checkpoint, Core
+from dmdd.safety.rules import Source
+from tests.support.rig import OFF, STEP_S, Rig, make_rules
+
+
+def with_pmic(gated=False):
+    rig = Rig(make_rules(extra=[Source("pmic", 1.0, gated), Source("dlpc", 1.0)]))
+    rig.flags = {"pmic": ((), ()), "dlpc": ((), ())}
+    return rig
+
+
+def test_a_fault_flag_parks_at_once():
+    rig = with_pmic().started()
+    rig.core.flags("pmic", ["power_good", "parity"], [], 2000.0)
+    message = "pmic reports power_good, parity"
+    assert rig.core.fault == Fault("pmic_power_good", message, "pmic", None, 2000.0)
+
+
+def test_a_silent_pmic_is_never_taken_for_a_healthy_one():
+    rig = with_pmic(gated=True).started()
+    del rig.flags["pmic"]
+    assert rig.until("fault") == pytest.approx(1, abs=2 * STEP_S)
+    assert rig.core.fault.name == "pmic_lost"
+
+
+def test_a_flickering_warning_is_one_warning_and_ends_by_itself():
+    core = with_pmic().started().core
+    assert core.flags("pmic", [], ["warm"], 2000.0) == [Warn("pmic_warm", "pmic reports warm")]
+    assert core.flags("pmic", [], [], 2000.5) == []
+    assert core.flags("pmic", [], ["warm"], 2001.0) == []
+    assert core.flags("pmic", [], [], 2001.9) == []
+    assert core.flags("dlpc", [], [], 2002.0) == []
+    assert core.flags("pmic", [], [], 2002.0) == [Warn("pmic_warm", None)]
+    assert (core.state, core.warnings) == ("running", {})
+
+
+def with_pin():
+    rig = Rig(make_rules(extra=[Source("pin_park_z", 1.0)]))
+    rig.pins["pin_park_z"] = True
+    return rig
+
+
+def test_a_pin_may_be_active_until_the_chipset_is_up_and_then_parks():
+    rig = with_pin()
+    assert rig.run(2).state == "starting"
+    rig.pins["pin_park_z"] = False
+    rig.until("running")
+    rig.core.pin("pin_park_z", True, 2000.0)
+    assert rig.core.fault == Fault("pin_park_z", "pin_park_z is asserted", "pin_park_z", None, 2000)
+
+
+def test_a_pin_that_never_lets_go_fails_the_start():
+    rig = with_pin()
+    rig.until("fault")
+    assert rig.core.fault.message == "not started after 4000 ms: pin_park_z is asserted"
+
+
+def test_waking_from_sleep_does_not_end_a_persons_park():
+    rig = Rig().started()
+    rig.request("park")
+    rig.request("suspend")
+    assert rig.run(1).holds == ["requested", "suspend"]
+    rig.request("wake")
+    rig.request("clear")
+    assert rig.run(1).holds == ["requested"]
+    rig.request("resume")
+    rig.until("running")
+
+
+def test_nothing_restarts_a_guard_that_is_stopping():
+    rig = Rig().started()
+    for command in ("stop", "resume", "wake", "clear"):
+        rig.request(command)
+    assert (rig.run(1).state, rig.holds) == ("parked", ["stopping"])
+
+
+def test_a_latch_from_an_earlier_run_holds_on_a_healthy_board():
+    rig = Rig(latched=Fault("vbias_low", "earlier"))
+    rig.request("resume")
+    assert (rig.run(2).entered, rig.core.fault.name) == ([], "vbias_low")
+
+
+def test_the_guards_own_failure_latches():
+    core = Rig().started().core
+    core.fail("output_failed", "no such file", 2000.0)
+    assert core.fault == Fault("output_failed", "no such file", since_s=2000.0)
+
+
+def test_a_checkpoint_carries_a_replay_on():
+    rig = Rig(diode=95.0)
+    rig.request("park")
+    checkpoint = rig.run(1).core.checkpoint()
+    assert checkpoint == Checkpoint("parked", 1000.0, ("requested",), ("hot", "warm"))
+    twin = Core(rig.core.rules, rig.now_s)
+    twin.resume(checkpoint, rig.now_s)
+    assert (twin.checkpoint(), twin.holds(rig.now_s)) == (checkpoint, ["requested", "hot"])
+
+
+def test_a_replay_taken_up_while_running_watches_every_signal_at_once():
+    rig = Rig(make_rules(gated=["vbias"]))
+    rig.core.resume(Checkpoint("running", 1.0, (), ()), rig.now_s)
+    assert rig.read("vdd") == ()
+    rig.values["vbias"] = None
+    assert rig.until("fault") == pytest.approx(0.1, abs=2 * STEP_S)
+
+    rig = Rig(vbias=12.0)
+    rig.core.resume(Checkpoint("running", 1.0, (), ()), rig.now_s)
+    rig.read("vbias")
+    assert rig.core.fault.name == "vbias_low"
+
+
+def test_a_replay_taken_up_while_starting_keeps_the_deadline():
+    rig = Rig(make_rules(gated=["diode"]), **OFF)
+    rig.core.resume(Checkpoint("starting", rig.now_s - 3.95, (), ()), rig.now_s)
+    assert rig.core.due_s == rig.now_s
+    rig.values["diode"] = None
+    rig.until("fault", limit_s=0.2)
+    assert rig.core.fault.message.endswith("diode is silent")

@@ -1,0 +1,108 @@
+import pytest
+
+from dmdd.safety.actions import Fault, Reread, Warn
+from dmdd.safety.rules import Source
+from tests.support.rig import RAIL_NAMES, STEP_S, Rig, make_rules
+
+
+@pytest.mark.parametrize(("name", "timeout_s"), [("vbias", 0.1), ("diode", 1.0)])
+@pytest.mark.parametrize("hangs", [False, True])
+@pytest.mark.parametrize("parked", [False, True])
+def test_a_silent_signal_is_a_fault_at_its_timeout(name, timeout_s, hangs, parked):
+    rig = Rig().started()
+    if parked:
+        rig.request("park")
+    heard_s = rig.now_s
+    rig.values[name] = None
+    rig.hung = {name} if hangs else set()
+    assert timeout_s <= rig.until("fault") <= timeout_s + 2 * STEP_S
+    message = f"{name} has given no valid reading for {timeout_s * 1000:g} ms"
+    assert rig.core.fault == Fault(f"{name}_lost", message, name, None, heard_s)
+
+
+def test_ticks_only_when_due_meet_the_timeout_exactly():
+    rig = Rig().started()
+    heard_s = rig.now_s
+    rig.hung = set(rig.values)
+    for expected_s in (0.08, 0.1):
+        assert (rig.state, rig.core.due_s) == ("running", pytest.approx(heard_s + expected_s))
+        rig.now_s = rig.core.due_s
+        rig.tick()
+    assert rig.state == "fault"
+
+
+def test_a_gap_shorter_than_the_timeout_does_not_park():
+    rig = Rig().started()
+    for _ in range(5):
+        rig.values["vbias"] = None
+        rig.run(0.09).values["vbias"] = 18.0
+        rig.step()
+    assert rig.entered == []
+
+
+def test_a_descheduled_guard_reads_again_before_it_calls_a_signal_stale():
+    rig = Rig().started()
+    rig.now_s += 30
+    assert rig.core.tick(rig.now_s) == [Reread((*RAIL_NAMES, "diode"))]
+    rig.read(vbias=None)  # and the first read on waking is a stray error
+    assert rig.run(2).entered == []
+
+
+def test_a_guard_that_is_descheduled_again_during_the_grace_gets_another():
+    rig = Rig().started()
+    for _ in range(3):
+        rig.now_s += 0.1
+        assert rig.core.tick(rig.now_s) == [Reread(RAIL_NAMES)]
+    rig.core.tick(rig.now_s + 0.1)
+    assert rig.core.fault.name == "vdd_lost"
+
+
+def test_a_sensor_that_appears_late_at_boot_is_waited_for():
+    rig = Rig(diode=None).run(3.5)
+    assert (rig.state, rig.holds) == ("parked", ["waiting"])
+    rig.values["diode"] = 20.0
+    rig.until("running")
+
+
+def test_a_sensor_that_never_appears_is_a_fault_and_the_display_never_starts():
+    rig = Rig(diode=None)
+    assert rig.until("fault") == pytest.approx(4, abs=2 * STEP_S)
+    assert ([state for state, _ in rig.entered], rig.core.fault.name) == (["fault"], "diode_lost")
+    rig.request("clear")
+    assert rig.until("fault") == pytest.approx(4, abs=2 * STEP_S)
+
+
+def gated_rig():
+    return Rig(make_rules(gated=["diode", "vbias"]), diode=None, vbias=None)
+
+
+def test_start_up_does_not_wait_for_a_chip_that_needs_proj_on():
+    rig = gated_rig()
+    assert rig.until("starting") == 0.5
+    assert rig.run(3).state == "starting"
+    rig.values.update(diode=30.0, vbias=18.0)
+    rig.until("running")
+    rig.request("park")
+    rig.values.update(diode=None, vbias=None)
+    assert rig.run(10).state == "parked"
+
+
+def test_what_such_a_chip_said_before_the_start_does_not_count():
+    rig = Rig(make_rules(gated=["diode"]))
+    rig.run(0.4).values["diode"] = None
+    rig.until("fault")
+    assert rig.core.fault.message == "not started after 4000 ms: diode is silent"
+
+
+def test_such_a_chip_is_watched_once_the_display_shows():
+    rig = Rig(make_rules(gated=["vbias"])).started()
+    rig.values["vbias"] = None
+    assert rig.until("fault") < 0.11
+
+
+def test_a_lost_side_signal_warns_until_it_is_back():
+    rig = Rig(make_rules(extra=[Source("window", 1.0, vital=False)]), window=None).started()
+    rig.run(5)
+    assert rig.core.warnings == {"window_lost": "window has given no valid reading for 1000 ms"}
+    assert rig.read(window=30.0) == [Warn("window_lost", None)]
+    assert (rig.entered, rig.core.warnings) == ([], {})
