@@ -2,7 +2,7 @@
 
 import ipaddress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
 from pydantic import (
@@ -87,6 +87,9 @@ class MqttSettings(Settings):
     key_file: Path | None = Field(
         None, description="Its unencrypted key, unless `cert_file` holds both. May be a credential."
     )
+    protocol: Literal["auto", "5", "3.1.1"] = Field(
+        "auto", description="`auto` tries MQTT 5 first. Only 5 tells of a message an ACL refuses."
+    )
     telemetry_period_s: float = Field(
         5, ge=0.25, le=3600, description="Time between telemetry messages. Changes go at once."
     )
@@ -103,6 +106,11 @@ class MqttSettings(Settings):
     def _check_url(cls, url: SecretStr) -> SecretStr:
         Broker.parse(url.get_secret_value())
         return url
+
+    @field_validator("protocol", mode="before")
+    @classmethod
+    def _read_version(cls, protocol: object) -> object:
+        return "5" if protocol in (5, "5.0") else protocol
 
     @model_validator(mode="after")
     def _check_credentials(self) -> Self:
@@ -128,7 +136,7 @@ class MqttSettings(Settings):
 
 class OutboxSettings(Settings):
     max_megabytes: float = Field(
-        64, ge=1, le=100_000, description="Its size on disk. The oldest telemetry goes first."
+        64, ge=2, le=100_000, description="Its size on disk. The oldest telemetry goes first."
     )
     flush_s: float = Field(
         30,

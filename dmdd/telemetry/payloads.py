@@ -1,5 +1,7 @@
 """What a vehicle publishes, under `dmdd/v1/<device id>/`. `schemas/` says the same in JSON."""
 
+import json
+from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
 from dmdd import feed
@@ -11,6 +13,10 @@ Leaf = Literal["status", "telemetry", "events", "life"]
 
 def topic(device: str, leaf: Leaf) -> str:
     return f"{TOPIC_ROOT}/{device}/{leaf}"
+
+
+def encode(payload: Mapping[str, object]) -> bytes:
+    return json.dumps(payload, separators=(",", ":")).encode()
 
 
 class Envelope(TypedDict):

@@ -1,0 +1,174 @@
+"""The connection to the broker: it empties the outbox, keeps the status topic true, and retries."""
+
+import asyncio
+import random
+from collections.abc import Callable, Mapping
+
+import aiomqtt
+from aiomqtt import ProtocolVersion
+
+from dmdd.board.service import MqttSettings
+from dmdd.errors import InputError
+from dmdd.feed import Notice
+from dmdd.log import get_logger
+from dmdd.telemetry import credentials
+from dmdd.telemetry.client import Client, NotUnderstood
+from dmdd.telemetry.outbox import Outbox
+from dmdd.telemetry.payloads import Leaf, Presence, Will, encode, topic
+from dmdd.telemetry.wakeup import Wakeup
+
+FIRST_RETRY_S = 0.5
+# An older broker may never answer MQTT 5's greeting, so "auto" waits only this long for it.
+PROBE_S = 3.0
+# paho ignores the limit that an MQTT 5 broker announces, so stay under any likely one.
+IN_FLIGHT_LIMIT = 10
+VERSIONS = {"5": ProtocolVersion.V5, "3.1.1": ProtocolVersion.V311}
+
+
+def retry_delay_s(failures: int, longest_s: float) -> float:
+    """Doubles with each failure. The jitter keeps a fleet from returning all at once."""
+    return min(longest_s, FIRST_RETRY_S * (1 << min(failures, 16))) * random.uniform(0.5, 1)
+
+
+class Link:
+    def __init__(
+        self,
+        settings: MqttSettings,
+        device: str,
+        outbox: Outbox,
+        presence: Callable[[bool], Presence],
+    ) -> None:
+        """`presence(online)` makes the message for the status topic."""
+        self.connected = False
+        self._problem: str | None = None
+        self._settings, self._device = settings, device
+        self._outbox, self._presence = outbox, presence
+        self._announcer = Wakeup()
+        self._refusals: dict[Leaf, str] = {}
+        self._failures = 0  # to connect, since the broker last acknowledged a message
+
+    def summary(self) -> dict[str, str | None]:
+        return {"url": str(self._settings.broker), "problem": self._problem}
+
+    def warnings(self) -> list[Notice]:
+        if not self._refusals:
+            return []
+        leaf, reason = min(self._refusals.items())
+        name = topic(self._device, leaf)
+        message = f"the broker refuses {name} ({reason}), so messages wait; check its ACL"
+        return [{"name": "broker_refusing", "message": message}]
+
+    def announce(self) -> None:
+        """The status topic is out of date."""
+        self._announcer.ring()
+
+    async def run(self) -> None:
+        """Returns once the outbox is sealed and emptied."""
+        while True:
+            try:
+                await self._negotiate()
+                return
+            except (aiomqtt.MqttError, InputError) as error:
+                problem = str(error)
+            if problem != self._problem:
+                get_logger().warning("no broker", broker=str(self._settings.broker), cause=problem)
+            self.connected, self._problem = False, problem
+            await self._back_off(self._failures)
+            self._failures += 1
+
+    async def _back_off(self, failures: int) -> None:
+        await asyncio.sleep(retry_delay_s(failures, self._settings.retry_max_s))
+
+    async def _negotiate(self) -> None:
+        """MQTT 5 where it can be had: under 3.1.1, a broker acknowledges what it throws away."""
+        protocol, patience_s = self._settings.protocol, self._settings.keepalive_s
+        if protocol != "auto":
+            return await self._connection(protocol, patience_s)
+        try:
+            return await self._connection("5", min(PROBE_S, patience_s))
+        except NotUnderstood:
+            return await self._connection("3.1.1", patience_s)
+
+    async def _connection(self, protocol: str, patience_s: float) -> None:
+        # A new client each time: a used one keeps failed publishes, and can loop after a restart.
+        client = await self._new_client(protocol, patience_s)
+        try:
+            await client.open()
+            self.connected, self._problem = True, None
+            get_logger().info("broker connected", broker=str(self._settings.broker), mqtt=protocol)
+            await self._talk(client)
+            await self._publish(client, "status", self._presence(False))
+            await client.leave()
+        finally:
+            client.hang_up()
+
+    async def _new_client(self, protocol: str, patience_s: float) -> Client:
+        """Secrets are read again for each connection, so they can be replaced while we run."""
+        settings, broker = self._settings, self._settings.broker
+        will = Will(device=self._device, online=False, guard_up=False, state=None, fault=None)
+        return Client(
+            broker.host,
+            broker.port,
+            identifier=f"dmdd-{self._device}",
+            protocol=VERSIONS[protocol],
+            username=settings.username or broker.username,
+            password=await asyncio.to_thread(credentials.password, settings),
+            tls_context=await asyncio.to_thread(credentials.tls_context, settings),
+            will=aiomqtt.Will(topic(self._device, "status"), encode(will), qos=1, retain=True),
+            keepalive=settings.keepalive_s,
+            timeout=patience_s,
+            max_inflight_messages=IN_FLIGHT_LIMIT,
+        )
+
+    async def _talk(self, client: Client) -> None:
+        try:
+            async with asyncio.TaskGroup() as group:
+                companions = [
+                    group.create_task(self._keep_status(client)),
+                    group.create_task(client.until_lost()),
+                ]
+                await self._send(client)
+                for task in companions:
+                    task.cancel()
+        except* aiomqtt.MqttError as errors:
+            first: BaseException = errors
+            while isinstance(first, BaseExceptionGroup):
+                first = first.exceptions[0]
+            raise first from None
+
+    async def _send(self, client: Client) -> None:
+        refusals = 0
+        while parcel := await self._outbox.take():
+            async with asyncio.TaskGroup() as group:
+                sent = [
+                    group.create_task(self._publish(client, message.leaf, message.payload))
+                    for message in parcel.messages
+                ]
+            if all(task.result() for task in sent):
+                refusals = 0
+                await self._outbox.delivered(parcel)
+            else:
+                await self._back_off(refusals)
+                refusals += 1
+
+    async def _keep_status(self, client: Client) -> None:
+        self._announcer.ring()
+        while True:
+            refused = "status" in self._refusals
+            await self._announcer.wait(self._settings.retry_max_s if refused else None)
+            await self._publish(client, "status", self._presence(True))
+
+    async def _publish(self, client: Client, leaf: Leaf, payload: Mapping[str, object]) -> bool:
+        """Return on PUBACK, with whether the broker took the message."""
+        name = topic(self._device, leaf)
+        try:
+            async with asyncio.timeout(self._settings.keepalive_s):
+                refusal = await client.send(name, encode(payload), retain=leaf == "status")
+        except TimeoutError:
+            raise aiomqtt.MqttError("the broker has stopped acknowledging") from None
+        self._failures = 0
+        if refusal:
+            self._refusals[leaf] = refusal
+        else:
+            self._refusals.pop(leaf, None)
+        return not refusal

@@ -1,0 +1,36 @@
+"""/metrics, built afresh for each scrape, so that nothing outlives the reading behind it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from dmdd.telemetry import series
+from dmdd.telemetry.payloads import Report
+from dmdd.wear.payload import Life
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_FAMILY_CLASSES = {"counter": CounterMetricFamily, "gauge": GaugeMetricFamily}
+
+
+@dataclass
+class _Scrape:
+    report: Report
+    life: Life
+
+    def collect(self) -> Iterator[Metric]:
+        for table, payload in ((series.TELEMETRY, self.report), (series.LIFE, self.life)):
+            for family in table:
+                metric = _FAMILY_CLASSES[family.type](
+                    family.name, family.help, labels=family.labels
+                )
+                for labels, value in family.read(payload):
+                    if value is not None:
+                        metric.add_metric(labels, value)
+                if metric.samples:
+                    yield metric
+
+
+def render(report: Report, life: Life) -> bytes:
+    return generate_latest(_Scrape(report, life))

@@ -1,0 +1,103 @@
+"""What goes to the broker, and when."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping
+
+from dmdd import __version__, log
+from dmdd.board.model import Board
+from dmdd.board.service import MqttSettings
+from dmdd.feed import Notice
+from dmdd.telemetry.link import Link
+from dmdd.telemetry.monitor import Monitor
+from dmdd.telemetry.outbox import Outbox
+from dmdd.telemetry.payloads import Leaf, Presence, ServiceHealth
+from dmdd.telemetry.store import Message
+from dmdd.telemetry.wakeup import Wakeup
+from dmdd.telemetry.wallclock import WallClock
+from dmdd.wear.payload import Life
+
+FIRST_SNAPSHOT_S = 1.0
+
+
+def health(publisher: "Publisher | None") -> ServiceHealth:
+    return {
+        "version": __version__,
+        "mqtt_connected": publisher.link.connected if publisher else None,
+        "outbox": publisher.outbox.health() if publisher else None,
+        "log_drops": log.dropped(),
+    }
+
+
+class Publisher:
+    def __init__(
+        self,
+        board: Board,
+        settings: MqttSettings,
+        monitor: Monitor,
+        life: Callable[[], Life],
+        clock: WallClock,
+    ) -> None:
+        self.outbox = Outbox(board.outbox, board.paths.service_state / "outbox.sqlite", clock)
+        self.link = Link(settings, board.device.id, self.outbox, self._presence)
+        self._dmd, self._settings = board.profile.name, settings
+        self._monitor, self._life, self._clock = monitor, life, clock
+        self._first_change = Wakeup()
+        monitor.on_change, monitor.on_message = self._on_change, self.outbox.put
+
+    async def connect(self) -> None:
+        """Run the link, once a guard that is there has had the time to say so."""
+        await self._first_change.wait(FIRST_SNAPSHOT_S)
+        await self.link.run()
+
+    async def send_telemetry(self) -> None:
+        period_s = self._settings.telemetry_period_s
+        await _every(period_s, self._put_telemetry, first_s=period_s)
+
+    async def send_life(self) -> None:
+        await _every(self._settings.life_period_s, self._put_life, first_s=FIRST_SNAPSHOT_S)
+
+    def warnings(self) -> list[Notice]:
+        return [*self.outbox.warnings(), *self.link.warnings()]
+
+    def seal(self) -> None:
+        """A drive may be shorter than the life period, so each ends with the record."""
+        self._put_life()
+        self.outbox.seal()
+
+    def _on_change(self) -> None:
+        self._put_telemetry()
+        self.link.announce()
+        self._first_change.ring()
+
+    def _put_telemetry(self) -> None:
+        self._put("telemetry", self._monitor.report(self._monitor.take_extremes(), health(self)))
+
+    def _put_life(self) -> None:
+        self._put("life", self._life())
+
+    def _put(self, leaf: Leaf, body: Mapping[str, object]) -> None:
+        # The envelope leads, and its device is the topic's, whatever the guard's board file said.
+        envelope = self._monitor.stamp()
+        self.outbox.put(Message(leaf, {**envelope, **body, **envelope}, self._clock.kernel_boot))
+
+    def _presence(self, online: bool) -> Presence:
+        status = self._monitor.status if online else None
+        return {
+            **self._monitor.stamp(),
+            "online": online,
+            "guard_up": status is not None,
+            "state": status["state"] if status else None,
+            "fault": status["fault"]["name"] if status and status["fault"] else None,
+            "dmd": self._dmd,
+            "version": __version__,
+        }
+
+
+async def _every(period_s: float, action: Callable[[], None], first_s: float) -> None:
+    """Keeps its rate, but does not make up for periods that it slept through."""
+    due_s = time.monotonic() + first_s
+    while True:
+        await asyncio.sleep(due_s - time.monotonic())
+        action()
+        due_s = max(due_s + period_s, time.monotonic() + period_s / 2)

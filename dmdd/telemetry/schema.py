@@ -1,0 +1,66 @@
+"""JSON Schemas for the payloads, made from their types.
+
+`python -m dmdd.telemetry.schema` rewrites the copies in `schemas/`.
+"""
+
+import json
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints, is_typeddict
+
+from dmdd import feed
+from dmdd.telemetry import payloads
+
+FOLDER = Path(__file__).with_name("schemas")
+PAYLOADS: dict[payloads.Leaf, Any] = {
+    "status": payloads.Presence | payloads.Will,
+    "telemetry": payloads.Telemetry,
+    "events": payloads.Event,
+    "life": payloads.Life,
+}
+_SCALARS = {str: "string", int: "integer", float: "number", bool: "boolean", NoneType: "null"}
+
+Schema = dict[str, Any]
+
+
+def schema_for(leaf: payloads.Leaf, *, closed: bool = False) -> Schema:
+    """Version 1 may gain keys, so only a `closed` schema refuses unknown ones."""
+    schema = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": payloads.topic("<device id>", leaf),
+        **_describe(PAYLOADS[leaf], closed),
+    }
+    if leaf == "telemetry":
+        schema["properties"]["state"] = {"enum": [*feed.STATES, None]}
+    if leaf == "events":
+        fault = {
+            "properties": {"fault": _describe(feed.FaultRecord, closed)},
+            "required": ["fault"],
+        }
+        schema["if"] = {"properties": {"kind": {"const": "fault"}}}
+        schema["then"] = {"properties": {"detail": fault}}
+    return schema
+
+
+def _describe(hint: Any, closed: bool) -> Schema:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if hint is Any:
+        return {}
+    if origin in (Union, UnionType):
+        if all(argument in _SCALARS for argument in arguments):
+            return {"type": [_SCALARS[argument] for argument in arguments]}
+        return {"anyOf": [_describe(argument, closed) for argument in arguments]}
+    if origin is list:
+        return {"type": "array", "items": _describe(arguments[0], closed)}
+    if origin is dict:
+        return {"type": "object", "additionalProperties": _describe(arguments[1], closed)}
+    if is_typeddict(hint):
+        keys = {key: _describe(value, closed) for key, value in get_type_hints(hint).items()}
+        rest = {"additionalProperties": False} if closed else {}
+        return {"type": "object", "properties": keys, "required": list(keys), **rest}
+    return {"type": _SCALARS[hint]}
+
+
+if __name__ == "__main__":
+    for name in PAYLOADS:
+        (FOLDER / f"{name}.json").write_text(json.dumps(schema_for(name), indent=2) + "\n")

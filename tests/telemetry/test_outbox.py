@@ -1,0 +1,294 @@
+"""The outbox and its store, with the test as the sender."""
+
+import asyncio
+import json
+import random
+import resource
+import shutil
+import sqlite3
+import threading
+import time
+from contextlib import asynccontextmanager, closing, contextmanager
+from pathlib import Path
+
+import pytest
+
+from dmdd.board.service import OutboxSettings
+from dmdd.telemetry import disk, outbox
+from dmdd.telemetry.outbox import Outbox
+from dmdd.telemetry.store import LOG_RESERVE_BYTES, Message, Progress, Store
+from dmdd.telemetry.threads import DaemonExecutor
+from dmdd.telemetry.wallclock import WallClock, redated
+
+SAMPLE = Path(__file__).parents[1] / "samples/outbox-v1"
+SMALL_CAP_BYTES = LOG_RESERVE_BYTES + 200_000
+
+
+@pytest.fixture
+def path(tmp_path, monkeypatch):
+    for module in (disk, outbox):
+        monkeypatch.setattr(module, "RETRY_S", 0.05)
+    return tmp_path / "outbox.sqlite"
+
+
+def message(leaf, seq, noise_bytes=0):
+    noise = random.Random(seq).randbytes(noise_bytes).hex()
+    payload = {"boot": leaf, "seq": seq, "time": 60.0, "uptime_s": 50.0, "noise": noise}
+    return Message(leaf, payload, "an earlier boot")
+
+
+def numbers(messages):
+    return [message.payload["seq"] for message in messages]
+
+
+def open_store(path, max_bytes=10**8):
+    return closing(Store(path, max_bytes, Progress()))
+
+
+@asynccontextmanager
+async def running(path, clock=None, **settings):
+    asyncio.get_running_loop().set_default_executor(DaemonExecutor())
+    box = Outbox(OutboxSettings(**settings), path, clock or WallClock())
+    saver = asyncio.create_task(box.run())
+    try:
+        yield box
+        assert not saver.done()
+    finally:
+        saver.cancel()
+        await box.close()
+
+
+async def until(condition):
+    async with asyncio.timeout(60):
+        while not condition():  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
+
+
+async def send(box):
+    parcel = await box.take()
+    await box.delivered(parcel)
+    return parcel
+
+
+@contextmanager
+def no_room():
+    """The kernel refuses every write to a file, as it does on a full or read-only disk."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+async def test_events_go_first_then_live_telemetry_then_the_backlog(path):
+    async with running(path) as box:
+        box.put(message("telemetry", 1))
+        box.put(message("events", 2))
+    async with running(path) as box:
+        box.put(message("telemetry", 3))
+        box.put(message("events", 4))
+        assert [numbers((await send(box)).messages) for _ in range(3)] == [[2, 4], [3], [1]]
+        assert box.health()["waiting"] == {"events": 0, "telemetry": 0}
+
+
+@pytest.mark.parametrize("leaf", ["events", "telemetry"])
+async def test_what_is_not_acknowledged_is_offered_again(path, leaf):
+    async with running(path) as box:
+        box.put(message(leaf, 1))
+        assert await box.take() == await box.take()
+    async with running(path) as box:
+        assert numbers((await send(box)).messages) == [1]
+    with open_store(path) as store:
+        assert store.oldest(leaf, 10) == []
+
+
+async def test_a_power_cut_takes_no_event_and_only_the_unflushed_telemetry(path, tmp_path):
+    def cut_power():
+        copy = tmp_path / "copy"
+        shutil.copy(path, copy)
+        shutil.copy(f"{path}-wal", f"{copy}-wal")
+        with open_store(copy) as store:
+            return store.totals().waiting
+
+    async with running(path, flush_s=600) as box:
+        box.put(message("telemetry", 1))
+        box.put(message("events", 2))
+        await box.take()
+        assert cut_power() == {"events": 1, "telemetry": 0}
+    async with running(path, flush_s=0.1) as box:
+        box.put(message("telemetry", 3))
+        await until(lambda: box._disk.totals.waiting["telemetry"] == 2)
+        assert cut_power() == {"events": 1, "telemetry": 2}
+
+
+def test_every_commit_is_synced(path):
+    with open_store(path) as store:
+        assert store._value("PRAGMA synchronous") == 2  # FULL: WAL mode's NORMAL does not sync
+
+
+async def test_telemetry_that_is_acknowledged_in_time_never_reaches_the_disk(path):
+    async with running(path, flush_s=600) as box:
+        await until(lambda: box.health()["size_bytes"])
+        with no_room():
+            for seq in range(200):
+                box.put(message("telemetry", seq))
+                assert not (await send(box)).stored
+
+
+async def test_a_backlog_drains_at_its_rate_and_live_data_overtakes_it(path):
+    with open_store(path) as store:
+        for seq in range(3):
+            store.add("telemetry", [message("telemetry", seq)])
+    async with running(path, drain_per_s=1) as box:
+        began_s = time.monotonic()
+        assert numbers((await send(box)).messages) == [0]
+        box.put(message("telemetry", 9))
+        assert [numbers((await send(box)).messages) for _ in range(2)] == [[9], [1]]
+        assert time.monotonic() - began_s >= 1
+
+
+def test_at_the_cap_old_telemetry_goes_before_any_event_and_is_counted(path):
+    with open_store(path, SMALL_CAP_BYTES) as store:
+        store.add("events", [message("events", 0)])
+        for seq in range(0, 3000, 10):
+            store.add("telemetry", [message("telemetry", seq + n, 300) for n in range(10)])
+            assert sum(file.stat().st_size for file in path.parent.iterdir()) < SMALL_CAP_BYTES
+        totals = store.totals()
+        assert totals.dropped["telemetry"] > 0 == totals.dropped["events"]
+        kept = numbers(store.oldest("telemetry", 3000))
+        assert kept == list(range(totals.dropped["telemetry"], 3000))
+        assert len(kept) == totals.waiting["telemetry"]
+
+        for seq in range(1, 1000, 10):
+            store.add("events", [message("events", seq + n, 300) for n in range(10)])
+            totals = store.totals()
+            assert not (totals.dropped["events"] and totals.waiting["telemetry"])
+        assert numbers(store.oldest("events", 2000)) == list(range(totals.dropped["events"], 1001))
+    with open_store(path, SMALL_CAP_BYTES) as store:
+        assert store.totals() == totals
+        assert totals.dropped["events"] > 0
+
+
+def test_a_replay_of_delivered_events_writes_nothing(path):
+    events = [Message("events", {"boot": str(n), "seq": 1}, "") for n in range(5000)]
+    with open_store(path) as store:
+        store.add("events", events)
+        store.oldest("events", 5000)
+        store.remove("events")
+        with no_room():
+            store.add("events", events)
+        assert store.totals().waiting["events"] == 0
+
+
+async def test_a_full_disk_still_drains_sends_live_and_recovers(path):
+    async with running(path) as box:
+        box.put(message("events", 1))
+        await box.take()
+        with no_room():
+            box.put(message("events", 2))
+            box.put(message("telemetry", 3))
+            assert [numbers((await send(box)).messages) for _ in range(3)] == [[1], [2], [3]]
+            assert [notice["name"] for notice in box.warnings()] == ["outbox_failing"]
+            box.put(message("events", 4))
+        await until(lambda: box.health()["durable"])
+        parcel = await box.take()
+        assert (parcel.stored, numbers(parcel.messages), box.warnings()) == (True, [4], [])
+
+
+async def test_a_read_only_store_is_reported_and_reopened(path, monkeypatch):
+    with open_store(path):
+        pass
+    connect = sqlite3.connect
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            sqlite3, "connect", lambda p, **o: connect(f"file:{p}?mode=ro", uri=True, **o)
+        )
+        async with running(path) as box:
+            box.put(message("events", 1))
+            assert not (await box.take()).stored
+            assert not box.health()["durable"]
+            patch.undo()
+            await until(lambda: box.health()["durable"])
+            assert (await box.take()).stored
+    assert not list(path.parent.glob("*corrupt*"))
+
+
+async def test_without_a_store_memory_is_bounded_and_drops_are_counted(path):
+    path.mkdir()
+    async with running(path) as box:
+        for seq in range(2000):
+            box.put(message("telemetry", seq))
+        assert numbers((await box.take()).messages)[0] == 1500
+        health = box.health()
+        assert (health["waiting"]["telemetry"], health["dropped"]["telemetry"]) == (500, 1500)
+
+
+async def test_a_hung_disk_holds_up_neither_the_loop_nor_the_sender(path, monkeypatch):
+    monkeypatch.setattr(disk, "PATIENCE_S", 0.5)
+    freed, calls = threading.Event(), []
+    async with running(path) as box:
+        await until(lambda: box.health()["size_bytes"] and box.health()["durable"])
+        monkeypatch.setattr(Store, "add", lambda *_: (calls.append(1), freed.wait()))
+        for seq in range(5):
+            box.put(message("events", seq))
+            assert numbers((await send(box)).messages) == [seq]
+            await asyncio.sleep(0.06)
+        assert len(calls) <= 1
+        assert "has not answered" in box.warnings()[0]["message"]
+        freed.set()
+        await until(lambda: box.health()["durable"])
+
+
+@pytest.mark.parametrize("damage", ["newer", "truncated", "scribbled"])
+async def test_an_unusable_file_is_kept_whole_and_replaced(path, damage):
+    with open_store(path) as store:
+        store.add("events", [message("events", seq, 300) for seq in range(100)])
+    content = bytearray(path.read_bytes())
+    if damage == "newer":
+        content[63] = 2  # user_version
+    elif damage == "truncated":
+        del content[10_000:]
+    else:
+        content[4096:] = random.Random(0).randbytes(len(content) - 4096)
+    path.write_bytes(content)
+    async with running(path) as box:
+        box.put(message("events", 500))
+        parcel = await box.take()
+        assert (parcel.stored, numbers(parcel.messages)) == (True, [500])
+        assert [notice["name"] for notice in box.warnings()] == ["outbox_corrupt"]
+    assert path.with_suffix(".sqlite.corrupt-1").read_bytes() == content
+
+
+async def test_a_date_learnt_late_in_one_boot_is_applied_in_the_next(path):
+    def clock(kernel_boot, unix_time):
+        fake = WallClock()
+        fake.kernel_boot, fake.now = kernel_boot, lambda: (unix_time, 100.0)
+        return fake
+
+    async with running(path, clock("an earlier boot", 110.0)) as box:
+        box.put(message("events", 1))
+        box.put(message("events", 2)._replace(kernel_boot="never dated"))
+    async with running(path, clock("an earlier boot", 1_800_000_100.0)):
+        pass
+    async with running(path, clock("an earlier boot", 110.0)):
+        pass  # a clock that is unset again takes nothing back
+    async with running(path, clock("the next boot", 1_900_000_000.0)) as box:
+        assert [m.payload["time"] for m in (await box.take()).messages] == [1_800_000_050.0, 60.0]
+
+
+def test_redating_leaves_slew_and_a_fault_from_an_earlier_boot_alone():
+    payload = {"time": 1_800_000_050.0, "uptime_s": 50.0, "fault": {"time": 1_799_000_000.0}}
+    assert redated(payload, 1_800_000_001.0) == payload
+    assert redated(payload, 1_800_000_100.0)["fault"] == payload["fault"]
+
+
+def test_the_version_1_sample_opens_whole(path):
+    shutil.copy(SAMPLE / "outbox.sqlite", path)
+    expected = json.loads((SAMPLE / "content.json").read_text())
+    with open_store(path) as store:
+        assert store.totals().dropped == expected["dropped"]
+        for lane in ("events", "telemetry"):
+            assert [list(message) for message in store.oldest(lane, 100)] == expected[lane]
+        store.add("events", [Message(*event) for event in expected["events"]])
+        assert store.totals().waiting["events"] == len(expected["events"])
