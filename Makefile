@@ -1,0 +1,66 @@
+# Everything is made inside this folder. No target needs root.
+
+PYTHON ?= python3
+BIN := .venv/bin
+PINNED := --quiet --disable-pip-version-check --constraint constraints.txt
+PACKAGING := pyproject.toml setup.py constraints.txt $(wildcard dmdd/wear/native/*)
+BENCHMARKS ?= $(shell grep -l '^if __name__' benchmarks/*.py)
+
+.PHONY: help demo test lint format coverage test-system test-install bench tools constraints clean
+
+help: ## Show this list
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
+	@echo '  ARGS="..." goes to the demo or to pytest. PYTHON=... picks the interpreter.'
+
+demo: .venv-demo/installed ## Run the daemon on a simulated head-up display
+	@.venv-demo/bin/dmdd demo $(ARGS)
+
+test: tools ## Fetch what the tests need, and run them
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed ## Check style, types and the direction of imports
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+format: .venv/installed ## Mend what ruff can
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+coverage: .venv/installed ## Require that the tests take every branch of the safety core
+	$(BIN)/pytest tests/safety --cov=dmdd.safety --cov-branch --cov-fail-under=100 \
+		--cov-report=term-missing
+
+test-system: .venv/installed ## Boot the wheel and the units under systemd in QEMU
+	$(BIN)/python -m tests.support.fetch system
+	$(BIN)/pytest -m system tests/system $(ARGS)
+
+test-install: .venv/installed ## Install the wheel, the sdist and a git URL on each Python
+	$(BIN)/pytest -m install tests/packaging $(ARGS)
+
+bench: .venv/installed ## Run the benchmarks, or those in BENCHMARKS="..."
+	$(BIN)/pip install $(PINNED) --editable '.[bench]'
+	$(BIN)/python -m tests.support.fetch bench
+	@set -e; for script in $(BENCHMARKS); do \
+		printf '\n## %s\n\n' $$script; PYTHONPATH=. $(BIN)/python $$script; done
+
+tools: .venv/installed ## Unpack Mosquitto, Prometheus and the rest into .tools, if missing
+	$(BIN)/python -m tests.support.fetch test
+
+constraints: ## Pin the newest versions in constraints.txt
+	$(PYTHON) -m venv --clear .venv-pins
+	.venv-pins/bin/pip install --quiet --editable '.[dev,bench]'
+	.venv-pins/bin/pip freeze --exclude-editable > constraints.txt
+	rm -rf .venv-pins
+
+clean: ## Remove the environments, the tools and all that was built
+	rm -rf .venv .venv-demo .tools build dist *.egg-info .*_cache .hypothesis .coverage dmdd/wear/*.so
+
+.venv/installed: EXTRA := dev
+.venv-demo/installed: EXTRA := demo
+.venv/installed .venv-demo/installed: $(PACKAGING)
+	@$(PYTHON) tests/support/prerequisites.py
+	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install $(PINNED) --editable '.[$(EXTRA)]'
+	@touch $@

@@ -1,0 +1,1 @@
+"""Putting dmdd under systemd."""
