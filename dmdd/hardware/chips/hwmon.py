@@ -1,0 +1,85 @@
+"""Any sensor with a kernel hwmon driver: Documentation/hwmon/sysfs-interface.rst in Linux."""
+
+import re
+from math import inf
+from typing import Literal
+
+from pydantic import Field
+
+from dmdd.clock import Clock
+from dmdd.hardware.attributes import read_number, read_optional
+from dmdd.hardware.chip import Channel, Chip, ReadError, Unit
+from dmdd.hardware.chips._sysfs import SysfsSensorSettings
+from dmdd.hardware.ports import Folder, Ports
+
+# Each kind of channel: its unit, and how many of the attribute's counts make one.
+KINDS: dict[str, tuple[Unit, float]] = {
+    "in": ("volts", 1e3),
+    "temp": ("celsius", 1e3),
+    "humidity": ("percent", 1e3),
+    "curr": ("level", 1e3),  # amperes
+    "power": ("level", 1e6),  # watts
+    "fan": ("level", 1),  # revolutions a minute
+    "pwm": ("level", 1),  # 0 to 255
+}
+# Few drivers flag a voltage input, and a search in vain costs more than the reading itself.
+VOLTAGE_FAULT_SEARCH_S = 1.0
+
+
+def kind_of(channel: str) -> str:
+    named = re.fullmatch(r"([a-z]+)[0-9]{1,3}", channel)
+    if not named or named[1] not in KINDS:
+        raise ValueError(
+            f"hwmon has no channel {channel!r}. A channel is an attribute's name without "
+            f"`_input`, such as in0 or temp1; the kinds are {', '.join(KINDS)}"
+        )
+    return named[1]
+
+
+def attribute_of(channel: str) -> str:
+    return channel if kind_of(channel) == "pwm" else f"{channel}_input"
+
+
+class _Input:
+    def __init__(self, channel: str) -> None:
+        kind = kind_of(channel)
+        self.attribute = attribute_of(channel)
+        self.counts_per_unit = KINDS[kind][1]
+        self.fault_attribute = f"{channel}_fault"
+        self.fault_search_s = VOLTAGE_FAULT_SEARCH_S if kind == "in" else 0.0
+        self.fault_due_s = -inf
+
+
+class Hwmon(Chip):
+    def __init__(self, folder: Folder, clock: Clock) -> None:
+        self._folder = folder
+        self._now_s = clock.monotonic
+        self._inputs: dict[str, _Input] = {}
+
+    def read_channel(self, channel: str) -> float:
+        source = self._inputs.get(channel) or self._inputs.setdefault(channel, _Input(channel))
+        counts = read_number(self._folder, source.attribute)
+        # The flag comes second, so that it covers the value.
+        if self._now_s() >= source.fault_due_s:
+            fault = read_optional(self._folder, source.fault_attribute)
+            if fault is None:
+                source.fault_due_s = self._now_s() + source.fault_search_s
+            elif fault:
+                raise ReadError(
+                    f"{source.fault_attribute} is set: the kernel distrusts this sensor. "
+                    "Is its diode or wire open?"
+                )
+        return counts / source.counts_per_unit
+
+
+class HwmonSettings(SysfsSensorSettings):
+    driver: Literal["hwmon"] = Field(description="A sensor with a kernel hwmon driver.")
+
+    def open(self, ports: Ports, clock: Clock) -> Chip:
+        return Hwmon(ports.folder(self.path), clock)
+
+    def channel(self, name: str) -> Channel:
+        return self.describe(KINDS[kind_of(name)][0])
+
+
+SETTINGS = HwmonSettings

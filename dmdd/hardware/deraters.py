@@ -1,0 +1,69 @@
+"""A sysfs backlight and a hwmon fan. Both are borrowed while derated, and then handed back."""
+
+from math import ceil, floor
+
+from dmdd.hardware.attributes import read_number, read_optional
+from dmdd.hardware.ports import Folder
+
+PWM_FULL_SCALE = 255
+# The value of pwmN_enable that hands the duty to us.
+PWM_MANUAL = 1
+
+
+class BacklightDerater:
+    """Holds the brightness at or below a cap. It never adds light that nobody asked for."""
+
+    def __init__(self, folder: Folder, cap_ratio: float) -> None:
+        self._folder = folder
+        self._cap_ratio = cap_ratio
+        self._asked: int | None = None
+
+    def apply(self, derated: bool) -> None:
+        cap = floor(read_number(self._folder, "max_brightness") * self._cap_ratio)
+        if self._cap_ratio > 0:
+            cap = max(cap, 1)  # rounding must not take the display from the driver
+        level = round(read_number(self._folder, "brightness"))
+        if level < cap:
+            self._asked = None  # dimmed since, perhaps for the night: that wish stands
+        elif level > cap and derated:
+            self._asked = level
+            self._folder.write("brightness", str(cap))
+        if not derated:
+            if level == cap and self._asked is not None:
+                self._folder.write("brightness", str(self._asked))
+            self._asked = None
+
+
+class FanDerater:
+    """Holds a fan at or above a duty. It never slows the fan."""
+
+    def __init__(self, folder: Folder, channel: str, duty_ratio: float) -> None:
+        self._folder = folder
+        self._duty_name = channel
+        self._mode_name = f"{channel}_enable"
+        self._least_duty = ceil(PWM_FULL_SCALE * duty_ratio)
+        self._found: dict[str, int] = {}
+
+    def apply(self, derated: bool) -> None:
+        if derated:
+            self._raise()
+            return
+        # The duty goes back first: in an automatic mode, many drivers refuse a write to it.
+        for name in (self._duty_name, self._mode_name):
+            if name in self._found:
+                self._folder.write(name, str(self._found[name]))
+                del self._found[name]
+
+    def _raise(self) -> None:
+        mode = read_optional(self._folder, self._mode_name)
+        duty = read_number(self._folder, self._duty_name)
+        if duty >= self._least_duty:
+            return
+        # The ABI calls mode 0 "full speed", but pwm-fan is off in it. Manual means one thing only.
+        if mode is not None and mode != PWM_MANUAL:
+            self._replace(self._mode_name, mode, PWM_MANUAL)
+        self._replace(self._duty_name, duty, self._least_duty)
+
+    def _replace(self, name: str, old: float, new: int) -> None:
+        self._folder.write(name, str(new))
+        self._found.setdefault(name, round(old))

@@ -1,0 +1,170 @@
+"""sysfs attributes, and the plain files that stand in for them on a bench."""
+
+import errno
+import fcntl
+import glob
+import mmap
+import os
+import stat
+
+from dmdd.hardware.linux.diagnosis import diagnose
+from dmdd.hardware.ports import PortError
+
+LONGEST_ATTRIBUTE = 256
+# O_NONBLOCK, so that a path that leads to a pipe cannot hang the open.
+_READ = os.O_RDONLY | os.O_NONBLOCK
+_WRITE = os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY
+
+_READ_MEANINGS = {
+    errno.ENODATA: "the channel is disabled, or has no reading yet",
+    errno.ENODEV: "the device has gone",
+    errno.ENXIO: "the chip does not acknowledge its kernel driver",
+    errno.EREMOTEIO: "the chip does not acknowledge its kernel driver",
+    errno.EBUSY: "the device is busy. Is its buffer or comparator in use?",
+}
+_CLAIM_MEANINGS = {errno.EWOULDBLOCK: "it is already claimed. Is another guard running?"}
+
+
+def find_one(pattern: str) -> str:
+    """The path itself, or the pattern's only match."""
+    if os.path.exists(pattern):
+        return pattern
+    matches = sorted(glob.glob(pattern))
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise PortError(
+            f"{pattern} has {len(matches)} matches ({', '.join(matches[:4])}), and must have one"
+        )
+    try:
+        os.stat(pattern)
+    except PermissionError as error:
+        raise diagnose(pattern, error, {}) from None
+    except OSError:
+        pass
+    raise PortError(f"{pattern} does not exist. Check the path, and that its driver is loaded")
+
+
+def _plain_identity(descriptor: int) -> tuple[int, int] | None:
+    """What tells a plain file from its replacement. None for sysfs, which says ENODEV instead."""
+    info = os.fstat(descriptor)
+    is_sysfs = info.st_size == mmap.PAGESIZE and info.st_blocks == 0
+    return None if is_sysfs or not stat.S_ISREG(info.st_mode) else (info.st_ino, info.st_dev)
+
+
+def _is_at(path: str, identity: tuple[int, int]) -> bool:
+    try:
+        info = os.stat(path)
+    except OSError:
+        return False
+    return (info.st_ino, info.st_dev) == identity
+
+
+def _overwrite(descriptor: int, content: bytes) -> None:
+    """A reader of a plain file sees the old text or the new, never an empty file or a mix."""
+    if _plain_identity(descriptor) is None:
+        written = os.write(descriptor, content)  # sysfs takes each write whole, at any offset
+    else:
+        written = os.pwrite(descriptor, content.ljust(os.fstat(descriptor).st_size), 0)
+        os.ftruncate(descriptor, len(content))
+    if written < len(content):
+        raise OSError(errno.EIO, "only a part of the text was taken")
+
+
+class SysfsFolder:
+    """Keeps each attribute open: in sysfs, a read is then one system call."""
+
+    def __init__(self, pattern: str) -> None:
+        self._pattern = pattern
+        self._open: dict[str, tuple[int, str, tuple[int, int] | None]] = {}
+        self._folder: str | None = None
+
+    def read(self, name: str) -> bytes:
+        if kept := self._open.get(name):
+            descriptor, path, identity = kept
+            if identity is None or _is_at(path, identity):
+                try:
+                    return os.pread(descriptor, LONGEST_ATTRIBUTE, 0)
+                except OSError as error:
+                    if error.errno != errno.ENODEV:
+                        raise diagnose(path, error, _READ_MEANINGS) from None
+            # Replaced or gone. It may be back already, under another number.
+            self.close()
+        descriptor, path = self._open_attribute(name, _READ)
+        self._open[name] = (descriptor, path, _plain_identity(descriptor))
+        try:
+            return os.pread(descriptor, LONGEST_ATTRIBUTE, 0)
+        except OSError as error:
+            raise diagnose(path, error, _READ_MEANINGS) from None
+
+    def write(self, name: str, text: str) -> None:
+        descriptor, path = self._open_attribute(name, _WRITE)
+        try:
+            _overwrite(descriptor, text.encode())
+        except OSError as error:
+            raise diagnose(f"{path} refused {text}", error, {}) from None
+        finally:
+            os.close(descriptor)
+
+    def close(self) -> None:
+        self._folder = None
+        while self._open:
+            os.close(self._open.popitem()[1][0])
+
+    def _open_attribute(self, name: str, flags: int) -> tuple[int, str]:
+        if self._folder is None or not os.path.exists(self._folder):
+            self.close()
+            self._folder = find_one(self._pattern)
+        path = f"{self._folder}/{name}"
+        try:
+            return os.open(path, flags), path
+        except FileNotFoundError:
+            if not os.path.exists(self._folder):
+                # Not to be taken for a driver that merely lacks an optional attribute.
+                raise PortError(f"{self._folder}: the device has gone") from None
+            raise FileNotFoundError(f"{self._folder} has no {name}") from None
+        except OSError as error:
+            raise diagnose(path, error, {errno.ENOTDIR: "`path` should be the folder"}) from None
+
+
+class FileLine:
+    """Holds a lock on its file, so that a second guard is refused before it writes anything."""
+
+    def __init__(self, pattern: str, on_text: str, off_text: str) -> None:
+        self._pattern = self._path = pattern
+        self._contents = {True: on_text.encode(), False: off_text.encode()}
+        self._descriptor: int | None = None
+        self._identity: tuple[int, int] | None = None
+        try:
+            self.set(False)
+        except OSError:
+            self.close()
+            raise
+
+    def set(self, on: bool) -> None:
+        if self._identity and not _is_at(self._path, self._identity):
+            self.close()
+        try:
+            if self._descriptor is None:
+                self._descriptor = self._claim()
+            _overwrite(self._descriptor, self._contents[on])
+        except OSError as error:
+            if error.errno == errno.ENODEV:
+                self.close()
+            raise diagnose(self._path, error, {}) from None
+
+    def close(self) -> None:
+        descriptor, self._descriptor, self._identity = self._descriptor, None, None
+        if descriptor is not None:
+            os.close(descriptor)
+
+    def _claim(self) -> int:
+        self._path = find_one(self._pattern)
+        descriptor = os.open(self._path, _WRITE)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            os.close(descriptor)
+            raise diagnose(self._path, error, _CLAIM_MEANINGS) from None
+        self._identity = _plain_identity(descriptor)
+        return descriptor
