@@ -6,13 +6,12 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from dmdd.dmd.duty import DEFAULT_GAMMA
 from dmdd.errors import suggest
 from dmdd.settings import Percent, Settings
 
 MAX_SIDE_PIXELS = 16_384
 MAX_PIXELS = 50_000_000
-DEFAULT_CYCLE_PERCENT = (30.0, 50.0, 20.0)
-DEFAULT_GAMMA = 2.2
 
 # Each format's bytes in memory order, as ffmpeg and GStreamer name them; x is ignored.
 PIXEL_BYTES = {
@@ -90,7 +89,7 @@ class FramesSettings(Settings):
         lt=2**40,
         description="Memory: where the writer counts its frames, in 32 bits, little-endian.",
     )
-    rate_hz: float = Field(60, ge=0.1, le=480, description="Memory: the display's frame rate.")
+    rate_hz: float = Field(60, ge=1, le=480, description="Memory: the display's frame rate.")
     hold_ms: float = Field(
         2000,
         ge=10,

@@ -33,6 +33,11 @@ class LifetimeDuty(TypedDict):
     worst: float  # whichever of min and max is further from 50/50
 
 
+def lifetime_duty(mean: float, least: float, most: float) -> LifetimeDuty:
+    worst = most if most - 0.5 > 0.5 - least else least
+    return {"mean": mean, "min": least, "max": most, "worst": worst}
+
+
 class Budget(TypedDict):
     """A range in which the data sheet allows only so many hours."""
 

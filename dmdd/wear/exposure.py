@@ -1,0 +1,145 @@
+"""What the DMD is exposed to, and what its data sheet allows of that over a life."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from dmdd.board.model import SIGNAL_UNITS, Board
+from dmdd.dmd.duty import derated_max_celsius
+from dmdd.dmd.limits import exceeds
+from dmdd.dmd.profile import Profile
+from dmdd.wear.ledger import MS_PER_HOUR, Ledger
+from dmdd.wear.payload import Budget, LifetimeDuty
+
+# The Magnus formula over water, with the coefficients of Alduchov and Eskridge (1996).
+MAGNUS_SLOPE, MAGNUS_CELSIUS = 17.625, 243.04
+DRIEST_PERCENT = 0.1  # a hygrometer can read 0, and dry air has no dew point
+
+
+class Conditions(NamedTuple):
+    """One instant. A temperature that was not read has no key."""
+
+    operating: bool
+    celsius: Mapping[str, float]  # "array" only while operating
+    duty: float | None = None  # the current frame's mean
+
+
+class Allowance(NamedTuple):
+    reading: str
+    min_celsius: float
+    max_celsius: float
+    hours: float
+
+    @property
+    def name(self) -> str:
+        ends = f"{self.min_celsius:g}_to_{self.max_celsius:g}"
+        return f"{self.reading}_{ends}".replace("-", "minus_").replace(".", "_")
+
+
+def dew_point_celsius(air_celsius: float, humidity_percent: float) -> float:
+    saturation = min(max(humidity_percent, DRIEST_PERCENT), 100) / 100
+    term = math.log(saturation) + MAGNUS_SLOPE * air_celsius / (MAGNUS_CELSIUS + air_celsius)
+    return MAGNUS_CELSIUS * term / (MAGNUS_SLOPE - term)
+
+
+def temperatures(signals: Mapping[str, float]) -> dict[str, float]:
+    """Those among the guard's signals, and those that follow from them."""
+    celsius = {name: x for name, x in signals.items() if SIGNAL_UNITS.get(name) == "celsius"}
+    if "window" in celsius and "ceramic" in celsius:
+        celsius["window_difference"] = abs(celsius["window"] - celsius["ceramic"])
+    if "humidity" in signals and abs(celsius.get("ambient", math.inf)) < MAGNUS_CELSIUS:
+        celsius.setdefault("dew_point", dew_point_celsius(celsius["ambient"], signals["humidity"]))
+    return celsius
+
+
+class Exposure:
+    """The limits that a board has the signals to judge."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        signals: Collection[str],
+        curve: list[tuple[float, float]] | None = None,
+    ) -> None:
+        sheet = self._sheet = profile.temperature
+        readings = temperatures(dict.fromkeys(signals, 0.0))
+        self.curve = curve or (sheet.derating.points if sheet.derating else None)
+        self.curve_is_approximate = bool(
+            not curve and sheet.derating and sheet.derating.approximate
+        )
+        self.allowances = [
+            Allowance("array", band.min_celsius, band.max_celsius, band.budget_hours)
+            for band in sheet.short_term
+        ]
+        self.dew_point = sheet.dew_point if "dew_point" in readings else None
+        limits = {}
+        if window := sheet.window:
+            limits["window"] = window.max_celsius
+            limits["window_difference"] = window.difference_max_celsius
+        if dew := self.dew_point:
+            limits["dew_point"] = dew.elevated_max_celsius
+            ends = dew.elevated_min_celsius, dew.elevated_max_celsius
+            self.allowances.append(Allowance("dew_point", *ends, dew.elevated_budget_hours))
+        self.max_celsius = {name: limit for name, limit in limits.items() if name in readings}
+
+    @classmethod
+    def of(cls, board: Board) -> "Exposure":
+        return cls(board.profile, board.signals, board.life.derating_curve)
+
+    def curve_celsius(self, duty: LifetimeDuty | None) -> dict[str, float]:
+        """The hottest that the array should run, for the worst mirror and for the mean."""
+        if not self.curve:
+            return {}
+        if duty is None:  # only what is too hot for every duty is known to be above the curve
+            return dict.fromkeys(("worst_mirror", "mean"), max(top for _, top in self.curve))
+        least, most, mean = (
+            derated_max_celsius(self.curve, x) for x in (duty["min"], duty["max"], duty["mean"])
+        )
+        return {"worst_mirror": min(least, most, mean), "mean": mean}
+
+    def charge(self, ledger: Ledger, ms: int, now: Conditions, duty: LifetimeDuty | None) -> None:
+        """Enter `ms` spent in these conditions."""
+        array_celsius = now.celsius.get("array")
+        if now.operating:
+            ledger.add_operating(ms, array_celsius, now.duty)
+        else:
+            ledger.parked_ms += ms
+        for name, limit in self.curve_celsius(duty).items():
+            if array_celsius is not None and exceeds(array_celsius, limit):
+                ledger.above_curve_ms[name] += ms
+        for name, limit in self.max_celsius.items():
+            if name in now.celsius and exceeds(now.celsius[name], limit):
+                ledger.over_limit_ms[name] += ms
+        for reading, celsius in now.celsius.items():
+            if allowance := self._allowance_for(reading, celsius):
+                ledger.budget_ms[allowance.name] += ms
+            elif reading == "dew_point":
+                ledger.add_dew_point(ms, celsius)
+
+    def budgets(self, ledger: Ledger) -> list[Budget]:
+        return [
+            {
+                "name": allowance.name,
+                "used_hours": hours(ledger.budget_ms[allowance.name]),
+                "limit_hours": allowance.hours,
+            }
+            for allowance in self.allowances
+        ]
+
+    def _allowance_for(self, reading: str, celsius: float) -> Allowance | None:
+        """A temperature on the edge between two ranges is in the more lenient one."""
+        sheet = self._sheet
+        long_term = sheet.long_term_min_celsius <= celsius <= sheet.long_term_max_celsius
+        if reading == "array" and long_term:
+            return None
+        inside = [
+            allowance
+            for allowance in self.allowances
+            if allowance.reading == reading
+            and allowance.min_celsius <= celsius <= allowance.max_celsius
+        ]
+        return max(inside, key=lambda allowance: allowance.hours, default=None)
+
+
+def hours(ms: int) -> float:
+    return round(ms / MS_PER_HOUR, 7)  # to under a millisecond

@@ -1,0 +1,71 @@
+"""A duty map as a picture, in the array's true proportions, with its scale underneath."""
+
+import io
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from dmdd.wear.dutymap import DutyMap
+
+# Lightness rises all the way, so the picture reads in grey and to colour-blind eyes.
+RAMP = [(8, 10, 36), (66, 24, 112), (158, 42, 110), (228, 92, 60), (250, 176, 48), (252, 250, 200)]
+HEAT_COLOURS = 224  # the rest of the palette is greys
+GREYS = 256 - HEAT_COLOURS
+UNUSED = HEAT_COLOURS + GREYS // 3
+SCALE_HEIGHT = 72
+SCALE_MIN_WIDTH = 480
+SCALE_MARKS_PERCENT = (0, 1, 5, 10, 25, 50, 75, 100)
+
+
+def heat_map_png(duty_map: DutyMap) -> bytes:
+    mirrors = _mirrors(duty_map)
+    height, width = mirrors.shape
+    scale = _scale(max(width, SCALE_MIN_WIDTH))
+    image = Image.new("P", (scale.shape[1], height + SCALE_HEIGHT), HEAT_COLOURS)
+    image.putpalette(_palette())
+    for part, corner in (mirrors, ((image.width - width) // 2, 0)), (scale, (0, height)):
+        image.paste(Image.frombytes("P", part.shape[::-1], part.tobytes()), corner)
+    png = io.BytesIO()
+    image.save(png, "PNG")
+    return png.getvalue()
+
+
+def _colours(duty: NDArray[np.float64]) -> NDArray[np.uint8]:
+    """On a square-root scale: most of a head-up display's life is spent in the first tenth."""
+    colours: NDArray[np.uint8] = np.rint(np.sqrt(duty) * (HEAT_COLOURS - 1)).astype(np.uint8)
+    return colours
+
+
+def _mirrors(duty_map: DutyMap) -> NDArray[np.uint8]:
+    grid = duty_map.grid
+    colours = np.full((grid.rows, grid.columns), UNUSED, np.uint8)
+    in_use = colours[grid.slices(duty_map.area)]
+    for rows, duty in duty_map.strips():
+        in_use[rows] = _colours(duty)
+    if not grid.diamond:
+        return colours
+    # Two diamond rows are as tall as a column is wide. The brighter of each pair keeps thin lines.
+    pairs: NDArray[np.uint8] = np.maximum.reduceat(colours, np.arange(0, grid.rows, 2))
+    return pairs
+
+
+def _scale(width: int) -> NDArray[np.uint8]:
+    left, right = 24, width - 24
+    labels = Image.new("L", (width, SCALE_HEIGHT))
+    draw, font = ImageDraw.Draw(labels), ImageFont.load_default(14)
+    draw.text((left, 8), "Time ON, in percent. Grey mirrors are not in use.", 220, font)
+    for percent in SCALE_MARKS_PERCENT:
+        x = left + (right - 1 - left) * (percent / 100) ** 0.5
+        draw.line([(x, 44), (x, 49)], 220)
+        draw.text((x, 51), str(percent), 220, font, anchor="ma")
+    scale = (np.asarray(labels) // (256 // GREYS) + HEAT_COLOURS).astype(np.uint8)
+    scale[30:44, left:right] = _colours(np.linspace(0, 1, right - left) ** 2)
+    return scale
+
+
+def _palette() -> bytes:
+    places, stops = np.linspace(0, 1, HEAT_COLOURS), np.linspace(0, 1, len(RAMP))
+    heat = np.array([np.interp(places, stops, channel) for channel in np.transpose(RAMP)]).T
+    greys = np.linspace((0, 0, 0), (255, 255, 255), GREYS)
+    return np.vstack([heat, greys]).round().astype(np.uint8).tobytes()

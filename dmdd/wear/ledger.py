@@ -1,0 +1,150 @@
+"""The totals of one DMD's life. Times are whole milliseconds, so no sum ever loses precision."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
+
+from pydantic import BaseModel, Field
+
+from dmdd import feed
+from dmdd.safety.states import LIT
+from dmdd.wear.moment import Moment
+from dmdd.wear.payload import CELSIUS_STEP, DUTY_BANDS, LifetimeDuty, lifetime_duty
+
+MS_PER_HOUR = 3_600_000
+NO_FRAMES = DUTY_BANDS  # the last column of a row in `by_celsius_ms`
+# Sums are rounded, so an exact 30 % may come out a hair under the edge of its band.
+BAND_TOLERANCE = 1e-4
+KEPT_BOOTS = 8
+KEPT_FAULTS = 10
+# These holds come along with every park, and are the cause of none.
+PASSING_HOLDS = ("waiting", "resting")
+
+
+class Fault(BaseModel):
+    name: str
+    message: str
+    at: Moment
+
+
+class Occurrence(NamedTuple):
+    """What the ledger needs of one of the guard's events. A replay has thousands."""
+
+    boot: str
+    seq: int
+    lit: bool | None = None  # the display's new state, if the event gives one
+    cause: str = ""  # of the park, if it was lit before
+    fault: Fault | None = None
+
+    @classmethod
+    def of(cls, event: feed.Event) -> Self:
+        boot, seq, detail = event["boot"], event["seq"], event["detail"]
+        match event["kind"], detail:
+            case "start", _:
+                return cls(boot, seq, False, "unclean" if detail.get("unclean") else "stopping")
+            case "state", {"state": state}:
+                holds = [hold for hold in detail.get("holds", ()) if hold not in PASSING_HOLDS]
+                cause = "fault" if state == "fault" else next(iter(holds), "waiting")
+                return cls(boot, seq, state in LIT, cause)
+            case "fault", {"fault": {"name": name}}:
+                at = Moment.at(event["kernel_boot"], event["uptime_s"], event["time"])
+                return cls(boot, seq, fault=Fault(name=name, message=event["message"], at=at))
+        return cls(boot, seq)
+
+
+class Place(BaseModel):
+    """How far the guard's events have been counted. It passes from one record to the next."""
+
+    newest_seq: dict[str, int] = {}  # by the guard's boot, oldest first
+    lit: bool = False
+
+
+class Ledger(BaseModel):
+    dmd: str
+    serial: str | None = None
+    started: Moment = Field(default_factory=Moment.now)
+    parked_ms: int = 0
+    observed_ms: int = 0
+    unobserved_ms: int = 0
+    by_celsius_ms: dict[int, list[int]] = {}  # by the band's lower edge, then by the frame's duty
+    above_curve_ms: Counter[str] = Counter()
+    budget_ms: Counter[str] = Counter()
+    over_limit_ms: Counter[str] = Counter()
+    dew_point_ms: int = 0  # outside the elevated range
+    dew_point_millicelsius_ms: int = 0
+    extremes_celsius: dict[str, tuple[float, float]] = {}
+    starts: int = 0
+    parks: Counter[str] = Counter()
+    faults: Counter[str] = Counter()
+    last_faults: list[Fault] = []
+    # The map's summary, for a service that has no frames and so never loads the map.
+    duty: tuple[float, float, float] | None = None  # mean, min, max
+    place: Place = Place()
+
+    @property
+    def average_dew_point_celsius(self) -> float | None:
+        if not self.dew_point_ms:
+            return None
+        return round(self.dew_point_millicelsius_ms / self.dew_point_ms / 1000, 2)
+
+    @property
+    def lifetime_duty(self) -> LifetimeDuty | None:
+        return lifetime_duty(*self.duty) if self.duty else None
+
+    def add_operating(self, ms: int, array_celsius: float | None, duty: float | None) -> None:
+        if duty is None:
+            self.unobserved_ms += ms
+        else:
+            self.observed_ms += ms
+        if array_celsius is not None:
+            band = int(array_celsius // CELSIUS_STEP) * CELSIUS_STEP
+            row = self.by_celsius_ms.setdefault(band, [0] * (DUTY_BANDS + 1))
+            row[NO_FRAMES if duty is None else _duty_band(duty)] += ms
+
+    def add_dew_point(self, ms: int, celsius: float) -> None:
+        self.dew_point_ms += ms
+        self.dew_point_millicelsius_ms += round(celsius * 1000) * ms
+
+    def widen_extremes(self, readings_celsius: Mapping[str, float]) -> None:
+        for name, reading in readings_celsius.items():
+            celsius = round(reading, 2)
+            coldest, hottest = self.extremes_celsius.get(name, (celsius, celsius))
+            self.extremes_celsius[name] = min(coldest, celsius), max(hottest, celsius)
+
+    def count(self, occurrences: Sequence[Occurrence]) -> bool:
+        """Count those that are new, and return whether any changed a total.
+
+        The guard replays its history in order, so all that comes before a known event is known
+        too. That is why a few boots are enough to remember, and why a replay must come whole.
+        """
+        newest_seq, first_new = self.place.newest_seq, 0
+        for index, occurrence in enumerate(occurrences):
+            seq = newest_seq.pop(occurrence.boot, -1)
+            if occurrence.seq <= seq:
+                first_new = index + 1
+            newest_seq[occurrence.boot] = max(seq, occurrence.seq)
+        self.place.newest_seq = dict(list(newest_seq.items())[-KEPT_BOOTS:])
+        changes = [self._count_one(occurrence) for occurrence in occurrences[first_new:]]
+        return any(changes)
+
+    def redate(self, now: Moment) -> None:
+        for moment in self.started, *(fault.at for fault in self.last_faults):
+            moment.redate(now)
+
+    def _count_one(self, occurrence: Occurrence) -> bool:
+        if fault := occurrence.fault:
+            self.faults[fault.name] += 1
+            self.last_faults = [*self.last_faults, fault][-KEPT_FAULTS:]
+            return True
+        if occurrence.lit is None or occurrence.lit == self.place.lit:
+            return False
+        self.place.lit = occurrence.lit
+        if occurrence.lit:
+            self.starts += 1
+        else:
+            self.parks[occurrence.cause] += 1
+        return True
+
+
+def _duty_band(duty: float) -> int:
+    return min(int((duty + BAND_TOLERANCE) * DUTY_BANDS), DUTY_BANDS - 1)

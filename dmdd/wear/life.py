@@ -1,0 +1,44 @@
+"""A ledger as it is published: on /metrics, on the `life` topic and by `dmdd report`."""
+
+from dmdd.wear.exposure import Exposure, hours
+from dmdd.wear.ledger import NO_FRAMES, Ledger
+from dmdd.wear.payload import CELSIUS_STEP, Life, LifetimeDuty
+
+
+def life_of(number: int, ledger: Ledger, duty: LifetimeDuty | None, exposure: Exposure) -> Life:
+    return {
+        "record": number,
+        "dmd": ledger.dmd,
+        "serial": ledger.serial,
+        "started": ledger.started.time,
+        "operating_hours": hours(ledger.observed_ms + ledger.unobserved_ms),
+        "parked_hours": hours(ledger.parked_ms),
+        "observed_hours": hours(ledger.observed_ms),
+        "unobserved_hours": hours(ledger.unobserved_ms),
+        "temperatures": [
+            {
+                "from_celsius": celsius,
+                "to_celsius": celsius + CELSIUS_STEP,
+                "hours": hours(sum(row)),
+                "hours_by_duty": [hours(ms) for ms in row[:NO_FRAMES]],
+            }
+            for celsius, row in sorted(ledger.by_celsius_ms.items())
+        ],
+        "duty": duty,
+        "above_curve_hours": {
+            name: hours(ledger.above_curve_ms[name]) for name in exposure.curve_celsius(duty)
+        },
+        "budgets": exposure.budgets(ledger),
+        "over_limit_hours": {
+            name: hours(ledger.over_limit_ms[name])
+            for name in (*exposure.max_celsius, *ledger.over_limit_ms)
+        },
+        "average_dew_point_celsius": ledger.average_dew_point_celsius,
+        "starts": ledger.starts,
+        "parks": dict(ledger.parks),
+        "faults": dict(ledger.faults),
+        "extremes_celsius": {
+            name: {"min": coldest, "max": hottest}
+            for name, (coldest, hottest) in ledger.extremes_celsius.items()
+        },
+    }

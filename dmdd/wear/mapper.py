@@ -1,0 +1,73 @@
+"""The live duty map: the meter's batches spread over the mirrors, and when to save them."""
+
+import math
+import threading
+
+from dmdd.board.model import Board
+from dmdd.board.wear import FramesSettings
+from dmdd.clock import Clock
+from dmdd.wear.dutymap import DutyMap
+from dmdd.wear.grid import Grid, area_of, display_mode
+from dmdd.wear.meter import Meter
+from dmdd.wear.payload import LifetimeDuty
+from dmdd.wear.record import Record
+
+FOLD_MS = 30_000  # under half of what a batch holds
+FIRST_FOLD_MS = 500
+FIRST_SAVE_MS = 5000
+FIRST_SAVE_SHARE = 1 / 16  # of the period
+
+
+class Mapper:
+    def __init__(self, board: Board, frames: FramesSettings, clock: Clock) -> None:
+        self.meter = Meter(frames, clock)
+        self.duty: LifetimeDuty | None = None
+        self._area = area_of(display_mode(board.profile, frames.width, frames.height, frames.mode))
+        self._grid = Grid.of(board.profile)
+        self._period_ms = board.life.map_period_s * 1000
+        self._lock = threading.RLock()
+        self._map: DutyMap | None = None
+        self._loaded_ms = self._saved_ms = 0.0
+
+    def open(self, record: Record) -> None:
+        with self._lock:
+            self._map = None  # before the next is read, so that two are never held
+            self._map = record.load_map(self._grid) or DutyMap(self._grid)
+            self._loaded_ms = self._saved_ms = self._map.observed_ms
+            self.duty = self._map.summary()
+
+    def fold_if_due(self) -> None:
+        """A young map changes fast, so it is brought up to date each time its hours double."""
+        observed_ms = self._map.observed_ms if self._map else 0
+        if self.meter.waiting_ms >= min(FOLD_MS, max(FIRST_FOLD_MS, observed_ms)):
+            self.fold()
+
+    def save_is_due(self) -> bool:
+        """Saves come early in a drive and then ever more seldom, up to the period.
+
+        With the period alone, a unit that loses power after each short drive would save nothing.
+        """
+        first_ms = min(self._period_ms * FIRST_SAVE_SHARE, max(FIRST_SAVE_MS, self._saved_ms))
+        this_drive_ms = self._saved_ms - self._loaded_ms if self.meter.landed else 0
+        observed_ms = (self._map.observed_ms if self._map else -math.inf) + self.meter.waiting_ms
+        return observed_ms - self._saved_ms >= min(self._period_ms, max(first_ms, this_drive_ms))
+
+    def save(self, record: Record) -> None:
+        with self._lock:
+            self.fold()
+            if self._map and self._map.observed_ms > self._saved_ms:
+                record.map_file.save(*self._map.encode())
+                self._saved_ms = self._map.observed_ms
+
+    def heat_map_png(self) -> bytes | None:
+        from dmdd.wear.heatmap import heat_map_png
+
+        with self._lock:
+            self.fold()
+            return heat_map_png(self._map) if self._map and self.duty else None
+
+    def fold(self) -> None:
+        with self._lock, self.meter.finished_batch() as batch:
+            if self._map and batch.ticks:
+                self._map.add(batch, self._area)
+                self.duty = self._map.summary()

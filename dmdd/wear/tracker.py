@@ -1,0 +1,138 @@
+"""The service's view of wear: the guard's feed goes in; live duty, warnings and the life come out.
+
+`start`, `close` and `heat_map_png` may take a while, and belong in a thread. The rest never wait
+for a disk or a frame. NumPy is imported only for a board that has [frames].
+"""
+
+import math
+import time
+from collections import deque
+
+from dmdd import feed
+from dmdd.board.model import Board
+from dmdd.clock import Clock
+from dmdd.safety.states import SHOWING
+from dmdd.wear.alarms import Alarms
+from dmdd.wear.exposure import Conditions, Exposure, temperatures
+from dmdd.wear.keeper import Keeper
+from dmdd.wear.ledger import Occurrence
+from dmdd.wear.life import life_of
+from dmdd.wear.payload import Life, Live
+
+# After a longer stall of the service, nobody knows what the display did meanwhile.
+LONGEST_GAP_MS = 10_000
+LONGEST_REPLAY = 20_000  # events; several times what the guard keeps
+
+
+class Wear:
+    def __init__(self, board: Board, clock: Clock = time) -> None:
+        self.keeper = Keeper(board, clock)
+        self._board, self._clock = board, clock
+        self._exposure = Exposure.of(board)
+        self._alarms = Alarms(board, self._exposure)
+        self._status: feed.Status | None = None
+        self._updated_ms = 0
+        self._uncounted: deque[Occurrence] = deque(maxlen=LONGEST_REPLAY)
+
+    def open(self) -> None:
+        """Load the record and open the source of frames."""
+        board = self._board
+        board.light.optical_findings(board.profile)  # reads the spectrum now, off the event loop
+        if board.frames:
+            from dmdd.wear.mapper import Mapper
+
+            self.keeper.mapper = Mapper(board, board.frames, self._clock)
+        self.keeper.open()
+
+    def start(self) -> None:
+        self.open()
+        self.keeper.thread.start()
+        if mapper := self.keeper.mapper:
+            mapper.meter.thread.start()
+
+    def close(self) -> None:
+        """Save everything."""
+        self.update(None)
+        if mapper := self.keeper.mapper:
+            mapper.meter.close()
+        self.keeper.close()
+
+    def record(self, event: feed.Event) -> None:
+        """Take an event. It is counted at the next snapshot, which ends any replay."""
+        self._uncounted.append(Occurrence.of(event))
+
+    def update(self, status: feed.Status | None) -> None:
+        """Take a snapshot, or None when the guard has gone. Time without a guard is not counted."""
+        keeper = self.keeper
+        now_ms = math.floor(self._clock.monotonic() * 1000)
+        elapsed_ms, self._updated_ms = min(now_ms - self._updated_ms, LONGEST_GAP_MS), now_ms
+        before = self._status and self._conditions(self._status)
+        self._status = status
+        if keeper.mapper:
+            keeper.mapper.meter.follow(_is_operating(status), status and status["colour_cycle"])
+        with keeper.lock:
+            if before:
+                self._exposure.charge(keeper.ledger, elapsed_ms, before, keeper.duty)
+            if status is None:
+                return
+            if self._uncounted:
+                keeper.urgent |= keeper.ledger.count(list(self._uncounted))
+                self._uncounted.clear()
+            now = self._conditions(status)
+            keeper.ledger.widen_extremes(now.celsius)
+            self._alarms.judge(now, _light_ratio(status), keeper.ledger, keeper.duty)
+
+    def live(self) -> Live:
+        status, mapper, duty = self._status, self.keeper.mapper, self._frame_duty()
+        warnings = self._alarms.notices() + self.keeper.notices()
+        if mapper and (problem := mapper.meter.source.problem):
+            warnings.append({"name": "frames_unavailable", "message": problem})
+        return {
+            "landed_duty_ratio": duty,
+            "array_celsius": self._array_celsius(status, duty) if status else None,
+            "frames": dict(mapper.meter.source.counts) if mapper else None,
+            "warnings": warnings,
+        }
+
+    def life(self) -> Life:
+        keeper = self.keeper
+        with keeper.lock:
+            return life_of(keeper.record.number, keeper.ledger, keeper.duty, self._exposure)
+
+    def heat_map_png(self) -> bytes | None:
+        """None until a frame has been seen."""
+        return self.keeper.mapper.heat_map_png() if self.keeper.mapper else None
+
+    def _frame_duty(self) -> float | None:
+        mapper = self.keeper.mapper
+        duty = mapper.meter.duty if mapper and _is_operating(self._status) else None
+        return None if duty is None else round(duty, 6)
+
+    def _array_celsius(self, status: feed.Status, duty: float | None) -> float | None:
+        """The guard takes every mirror as OFF. Those that are ON absorb less."""
+        board, celsius = self._board, status["array_celsius"]
+        if celsius is None or not duty:
+            return celsius
+        off, actual = (
+            board.light.rise_celsius(
+                board.profile, board.temperature_point, _light_ratio(status), x
+            )
+            for x in (0.0, duty)
+        )
+        return round(celsius - off + actual, 3)
+
+    def _conditions(self, status: feed.Status) -> Conditions:
+        celsius, duty = temperatures(status["signals"]), self._frame_duty()
+        operating = _is_operating(status)
+        # While it is dark, the guard's figure is what the array would reach in full light.
+        if operating and (array_celsius := self._array_celsius(status, duty)) is not None:
+            celsius["array"] = array_celsius
+        return Conditions(operating, celsius, duty)
+
+
+def _is_operating(status: feed.Status | None) -> bool:
+    return status is not None and status["state"] in SHOWING
+
+
+def _light_ratio(status: feed.Status) -> float:
+    return 1.0 if status["light_ratio"] is None else status["light_ratio"]
