@@ -6,7 +6,8 @@ PINNED := --quiet --disable-pip-version-check --constraint constraints.txt
 PACKAGING := pyproject.toml setup.py constraints.txt $(wildcard dmdd/wear/native/*)
 BENCHMARKS ?= $(shell grep -l '^if __name__' benchmarks/*.py)
 
-.PHONY: help demo test lint format coverage test-system test-install bench tools constraints clean
+.PHONY: help demo test lint format coverage test-system test-install bench tools
+.PHONY: dashboards constraints clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
@@ -47,6 +48,9 @@ bench: .venv/installed ## Run the benchmarks, or those in BENCHMARKS="..."
 
 tools: .venv/installed ## Unpack Mosquitto, Prometheus and the rest into .tools, if missing
 	$(BIN)/python -m tests.support.fetch test
+
+dashboards: .venv/installed ## Write the dashboards and rules from their generator
+	$(BIN)/python -m dashboards.generate
 
 constraints: ## Pin the newest versions in constraints.txt
 	$(PYTHON) -m venv --clear .venv-pins
