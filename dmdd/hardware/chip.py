@@ -20,6 +20,10 @@ class ReadError(OSError):
     """The chip answered, but not with something that can be trusted."""
 
 
+class NotReadyError(ReadError):
+    """Nothing is wrong, but the value is still to come. A driver never holds its bus to wait."""
+
+
 Reading = float | OSError
 """A finite value, or why there is none."""
 

@@ -1,7 +1,6 @@
 """Any sensor with a kernel hwmon driver: Documentation/hwmon/sysfs-interface.rst in Linux."""
 
 import re
-from math import inf
 from typing import Literal
 
 from pydantic import Field
@@ -23,7 +22,7 @@ KINDS: dict[str, tuple[Unit, float]] = {
     "pwm": ("level", 1),  # 0 to 255
 }
 # Few drivers flag a voltage input, and a search in vain costs more than the reading itself.
-VOLTAGE_FAULT_SEARCH_S = 1.0
+READS_BETWEEN_VOLTAGE_FAULT_SEARCHES = 200
 
 
 def kind_of(channel: str) -> str:
@@ -36,39 +35,34 @@ def kind_of(channel: str) -> str:
     return named[1]
 
 
-def attribute_of(channel: str) -> str:
-    return channel if kind_of(channel) == "pwm" else f"{channel}_input"
-
-
 class _Input:
     def __init__(self, channel: str) -> None:
         kind = kind_of(channel)
-        self.attribute = attribute_of(channel)
+        self.attribute = channel if kind == "pwm" else f"{channel}_input"
         self.counts_per_unit = KINDS[kind][1]
         self.fault_attribute = f"{channel}_fault"
-        self.fault_search_s = VOLTAGE_FAULT_SEARCH_S if kind == "in" else 0.0
-        self.fault_due_s = -inf
+        self.reads_between_searches = READS_BETWEEN_VOLTAGE_FAULT_SEARCHES if kind == "in" else 0
+        self.reads_until_search = 0
 
 
 class Hwmon(Chip):
-    def __init__(self, folder: Folder, clock: Clock) -> None:
+    def __init__(self, folder: Folder) -> None:
         self._folder = folder
-        self._now_s = clock.monotonic
         self._inputs: dict[str, _Input] = {}
 
     def read_channel(self, channel: str) -> float:
         source = self._inputs.get(channel) or self._inputs.setdefault(channel, _Input(channel))
         counts = read_number(self._folder, source.attribute)
         # The flag comes second, so that it covers the value.
-        if self._now_s() >= source.fault_due_s:
-            fault = read_optional(self._folder, source.fault_attribute)
-            if fault is None:
-                source.fault_due_s = self._now_s() + source.fault_search_s
-            elif fault:
-                raise ReadError(
-                    f"{source.fault_attribute} is set: the kernel distrusts this sensor. "
-                    "Is its diode or wire open?"
-                )
+        if source.reads_until_search:
+            source.reads_until_search -= 1
+        elif (fault := read_optional(self._folder, source.fault_attribute)) is None:
+            source.reads_until_search = source.reads_between_searches
+        elif fault:
+            raise ReadError(
+                f"{source.fault_attribute} is set: the kernel distrusts this sensor. "
+                "Is its diode or wire open?"
+            )
         return counts / source.counts_per_unit
 
 
@@ -76,7 +70,7 @@ class HwmonSettings(SysfsSensorSettings):
     driver: Literal["hwmon"] = Field(description="A sensor with a kernel hwmon driver.")
 
     def open(self, ports: Ports, clock: Clock) -> Chip:
-        return Hwmon(ports.folder(self.path), clock)
+        return Hwmon(ports.folder(self.path))
 
     def channel(self, name: str) -> Channel:
         return self.describe(KINDS[kind_of(name)][0])
