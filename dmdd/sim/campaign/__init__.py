@@ -1,0 +1,1 @@
+"""`dmdd campaign`: every fault that a board can have, on a simulated clock."""

@@ -1,0 +1,122 @@
+"""Which runs a campaign makes, and the processes that make them."""
+
+import multiprocessing
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain, count, islice
+from math import ceil
+from random import Random
+
+from dmdd.board.model import Board
+from dmdd.clock import FakeClock
+from dmdd.errors import InputError
+from dmdd.sim.campaign.result import Result
+from dmdd.sim.campaign.trial import run_trial
+from dmdd.sim.campaign.trip import TRIP_S, run_trip
+from dmdd.sim.faults.fault import Fault
+from dmdd.sim.twin import Twin
+
+# A trip takes about as long to simulate as this many runs. Only the progress bar cares.
+RUNS_PER_TRIP = 100
+
+
+@dataclass(frozen=True)
+class Job:
+    board: int
+    seed: int
+    faults: tuple[str, ...] = ()
+    trip_s: float = 0.0
+
+    @property
+    def effort(self) -> float:
+        return RUNS_PER_TRIP * self.trip_s / TRIP_S or 1.0
+
+
+def can_pair(first: Fault, second: Fault) -> bool:
+    return not (first.at_startup or second.at_startup or set(first.parts) & set(second.parts))
+
+
+def _is_latent(fault: Fault) -> bool:
+    """A broken park output shows only when a park is needed."""
+    return bool(fault.disables) and not fault.parks
+
+
+def _scenarios(faults: Sequence[Fault], random: Random) -> Iterator[tuple[Fault, ...]]:
+    """For ever: each fault alone, each broken output with a park, and as many random pairs."""
+    parking = [fault for fault in faults if fault.parks and not fault.at_startup]
+    while True:
+        yield from ((fault,) for fault in faults)
+        latent = list(filter(_is_latent, faults))
+        yield from ((fault, random.choice(parking)) for fault in latent)
+        pairs = ((random.choice(faults), random.choice(faults)) for _ in count())
+        possible = (pair for pair in pairs if pair[0] is not pair[1] and can_pair(*pair))
+        yield from islice(possible, len(faults) - len(latent))
+
+
+class Campaign:
+    def __init__(self, boards: Sequence[Board]) -> None:
+        self.boards = boards
+        self.twins = [Twin(board, FakeClock()) for board in boards]
+
+    def plan(self, runs: int | None, hours: float, seed: int, only: Sequence[str]) -> list[Job]:
+        """Runs and hours are shared out among the boards. Each job has the next seed."""
+        jobs: list[list[Job]] = []
+        for index, twin in enumerate(self.twins):
+            faults = list(twin.faults.values())
+            share = len(range(index, runs or 0, len(self.twins)))
+            if only:
+                scenarios = [self._chosen(twin, only)] * (1 if runs is None else share)
+            else:
+                wanted = 2 * len(faults) if runs is None else share
+                scenarios = list(islice(_scenarios(faults, Random(seed)), wanted))
+            names = [tuple(fault.name for fault in scenario) for scenario in scenarios]
+            jobs.append([Job(index, seed + n, each) for n, each in enumerate(names)])
+        # Rounded, or 0.3 hours would be three trips and a sliver.
+        trips = ceil(round(hours * 3600 / TRIP_S, 6))
+        drives = [
+            Job(n % len(self.twins), seed + n, trip_s=min(TRIP_S, hours * 3600 - n * TRIP_S))
+            for n in range(trips)
+        ]
+        return [*chain.from_iterable(jobs), *drives]
+
+    @staticmethod
+    def _chosen(twin: Twin, names: Sequence[str]) -> tuple[Fault, ...]:
+        faults = tuple(map(twin.fault, names))
+        if len(faults) > 2:
+            raise InputError("a run plays one fault or two, so give --fault at most twice")
+        if len(faults) == 2 and (faults[0] is faults[1] or not can_pair(*faults)):
+            raise InputError(
+                f"{' and '.join(names)} cannot be paired: they break the same part, "
+                "or one is a start-up fault"
+            )
+        return faults
+
+    def run(self, job: Job) -> Result:
+        board, faults = self.boards[job.board], self.twins[job.board].faults
+        if job.faults:
+            return run_trial(board, [faults[name] for name in job.faults], job.seed)
+        return run_trip(board, list(faults.values()), job.seed, job.trip_s)
+
+    @contextmanager
+    def running(self, jobs: Sequence[Job], processes: int) -> Iterator[Iterator[Result]]:
+        """The results, in the order of `jobs`."""
+        if min(processes, len(jobs)) <= 1:
+            yield map(self.run, jobs)
+            return
+        # Forked, so that each worker has the boards and their faults without pickling them.
+        with multiprocessing.get_context("fork").Pool(processes, _adopt, (self,)) as pool:
+            yield pool.imap(_run_adopted, jobs)
+
+
+_adopted: list[Campaign] = []
+
+
+def _adopt(campaign: Campaign) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    _adopted.append(campaign)
+
+
+def _run_adopted(job: Job) -> Result:
+    return _adopted[0].run(job)

@@ -1,0 +1,57 @@
+"""A board's limits, read from its profile and its file.
+
+The guard has its own reading of them. This one shares no code with it, so that a slip in either
+shows as a disagreement in the campaign.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from dmdd.board.model import Board
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Limits:
+    rail_volts: Mapping[str, Range]
+    difference_volts: Mapping[tuple[str, str], float]
+    # These are temperatures of the sensor, in full light unless named otherwise.
+    cold_celsius: float
+    warm_celsius: float
+    hot_celsius: float
+    hot_in_the_dark_celsius: float
+
+
+def read_limits(board: Board) -> Limits:
+    profile, tighter = board.profile, board.limits
+    rail_volts = {}
+    for name, rail in profile.rails.items():
+        own = tighter.rails.get(name)
+        rail_volts[name] = (
+            _tightest(max, rail.min_volts, own.min_volts if own else None),
+            _tightest(min, rail.max_volts, own.max_volts if own else None),
+        )
+    difference_volts = {
+        pair.rails: _tightest(min, pair.max_volts, tighter.difference_volts.get(pair.name))
+        for pair in profile.differences
+        if board.signals.keys() >= set(pair.rails)
+    }
+    sheet, margin = profile.temperature, board.safety.margin_celsius
+    coldest = _tightest(max, sheet.operating_min_celsius, tighter.array_min_celsius)
+    hottest = _tightest(min, sheet.operating_max_celsius, tighter.array_max_celsius)
+    lit, dark = (
+        board.light.rise_celsius(profile, board.temperature_point, ratio) for ratio in (1.0, 0.0)
+    )
+    return Limits(
+        rail_volts,
+        difference_volts,
+        cold_celsius=coldest + margin,
+        warm_celsius=hottest - margin - lit - board.safety.derate_band_celsius,
+        hot_celsius=hottest - margin - lit,
+        hot_in_the_dark_celsius=hottest - margin - dark,
+    )
+
+
+def _tightest(choose: Callable[[float, float], float], sheet: float, own: float | None) -> float:
+    return sheet if own is None else choose(sheet, own)

@@ -1,0 +1,98 @@
+"""The twin's lines, fault pins and sysfs outputs."""
+
+import errno
+import threading
+from collections.abc import Callable
+from typing import Literal
+
+from dmdd.hardware.ports import Folder
+from dmdd.sim.buses import os_error
+
+LineFailure = Literal["fails", "stuck"]
+
+
+class OutputLine:
+    """An output. A failed one keeps its level: it "fails" with an error, or is "stuck" without."""
+
+    def __init__(self, on_change: Callable[[], None] = lambda: None) -> None:
+        self.on = False
+        self.changes = 0
+        self.failure: LineFailure | None = None
+        self._asked = False
+        self._on_change = on_change
+
+    def set(self, on: bool) -> None:
+        if self.failure == "fails":
+            raise os_error(errno.EIO)
+        self._asked = on
+        if self.failure is None and on != self.on:
+            self.on = on
+            self.changes += 1
+            self._on_change()
+
+    def close(self) -> None:
+        self.set(False)
+
+    def repair(self) -> None:
+        self.failure = None
+        self.set(self._asked)
+
+
+class FaultPin:
+    def __init__(self) -> None:
+        self.unreadable = False
+        self.on_edge: Callable[[], None] = lambda: None
+        self._asserted = False
+        self._edge = threading.Event()
+
+    def drive(self, asserted: bool) -> None:
+        rising, self._asserted = asserted and not self._asserted, asserted
+        if rising:
+            self._edge.set()
+            self.on_edge()
+
+    def repair(self) -> None:
+        self.unreadable = False
+        self.drive(False)
+
+    def asserted(self) -> bool:
+        if self.unreadable:
+            raise os_error(errno.EIO)
+        return self._asserted
+
+    def wait(self, timeout_s: float) -> bool:
+        seen = self._edge.is_set() or (timeout_s > 0 and self._edge.wait(timeout_s))
+        if seen:
+            self._edge.clear()
+        if self.unreadable:
+            raise os_error(errno.EIO)
+        return seen
+
+
+class OutputFolder:
+    """A backlight's or a fan's attributes. The rest of the folder may be a sensor's."""
+
+    def __init__(self, rest: Folder | None, on_change: Callable[[], None], **values: int) -> None:
+        self.values = values
+        self.failing = False
+        self._rest = rest
+        self._on_change = on_change
+
+    def read(self, name: str) -> bytes:
+        if name in self.values:
+            return b"%d\n" % self.values[name]
+        return self._other().read(name)
+
+    def write(self, name: str, text: str) -> None:
+        if name not in self.values:
+            self._other().write(name, text)
+        elif self.failing:
+            raise os_error(errno.EIO)
+        else:
+            self.values[name] = int(text)
+            self._on_change()
+
+    def _other(self) -> Folder:
+        if self._rest is None:
+            raise os_error(errno.ENOENT)
+        return self._rest

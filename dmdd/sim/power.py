@@ -1,0 +1,129 @@
+"""The DMD's supplies, and the chipset's sequencing of them. Levels are worked out when read."""
+
+import threading
+from collections.abc import Callable
+from math import inf
+
+from dmdd.clock import Clock
+from dmdd.dmd.profile import Profile
+from dmdd.sim.limits import Limits
+
+# The data sheets give the order and the least delays. These times are the simulator's own.
+RAMP_S = 0.004
+GAP_S = 0.002
+BOOT_S = 0.15  # from PROJ_ON to the first mirror rail
+
+# The noise on a rail peaks at this share of its room.
+NOISE_SHARE = 0.25
+
+
+class Rail:
+    """A regulator: a share, which the sequencer ramps between 0 and 1, of a set level."""
+
+    def __init__(self, healthy_volts: float, room_volts: float) -> None:
+        self.healthy_volts = healthy_volts
+        self.noise_volts = room_volts * NOISE_SHARE
+        self.upset: Callable[[float], float] | None = None  # a failed set level, by time
+        self.glitch_volts: float | None = None  # what the next sample alone will show
+        self._ramp = (-inf, 0.0, 0.0)
+
+    def volts(self, now_s: float) -> float:
+        level = self.healthy_volts if self.upset is None else self.upset(now_s)
+        return level * self.share(now_s)
+
+    def share(self, now_s: float) -> float:
+        start_s, before, after = self._ramp
+        if now_s >= start_s + RAMP_S:
+            return after
+        return before + (after - before) * max(0.0, now_s - start_s) / RAMP_S
+
+    def ramp(self, now_s: float, start_s: float, share: float) -> None:
+        self._ramp = (start_s, self.share(now_s), share)
+
+
+class Power:
+    """PROJ_ON powers the logic rails. The mirror rails follow, unless a controller has parked."""
+
+    def __init__(self, profile: Profile, limits: Limits, clock: Clock) -> None:
+        levels = _healthy_levels(profile, limits)
+        self.rails = {name: Rail(levels[name], _room(name, levels, limits)) for name in levels}
+        self.on_since_s: float | None = None
+        self.parked = True
+        self.parked_s = -inf
+        self.on_change: Callable[[], None] = lambda: None
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._commanded_park = False
+        self._logic = [self.rails[name] for name in profile.rails_of("logic")]
+        delay = profile.sequencing.delay
+        order = profile.rails_of("mirror")
+        order.sort(key=lambda name: delay is None or name != delay.first)
+        self._mirror = [self.rails[name] for name in order]
+        self._step_s = RAMP_S + max(GAP_S, delay.min_ms / 1000 if delay else 0)
+        hold = profile.sequencing.hold
+        self._hold_s = max(GAP_S, hold.min_us / 1e6 if hold else 0)
+        self.sequence_s = self._step_s * len(order)
+
+    def set_proj_on(self, on: bool) -> None:
+        with self._lock:
+            if on == (self.on_since_s is not None):
+                return
+            now_s = self._clock.monotonic()
+            self.on_since_s, self._commanded_park = now_s if on else None, False
+            self._follow(now_s)
+            start_s = now_s + GAP_S + (0 if on else self.sequence_s + self._hold_s)
+            for rail in self._logic:
+                rail.ramp(now_s, start_s, float(on))
+
+    def command_park(self, parked: bool) -> None:
+        with self._lock:
+            self._commanded_park = parked
+            self._follow(self._clock.monotonic())
+
+    def _follow(self, now_s: float) -> None:
+        on_since_s = self.on_since_s
+        parked = on_since_s is None or self._commanded_park
+        if parked == self.parked:
+            return
+        start_s = now_s + GAP_S
+        if on_since_s is None or parked:
+            self.parked_s = now_s
+        else:
+            start_s = max(start_s, on_since_s + BOOT_S)
+        self.parked = parked
+        for place, rail in enumerate(self._mirror[::-1] if parked else self._mirror):
+            rail.ramp(now_s, start_s + place * self._step_s, float(not parked))
+        self.on_change()
+
+
+def _healthy_levels(profile: Profile, limits: Limits) -> dict[str, float]:
+    """Nominal, unless the board's own limits say that it is trimmed to something else."""
+    levels = {}
+    for name, (low, high) in limits.rail_volts.items():
+        nominal, edge = profile.rails[name].nominal_volts, (high - low) / 4
+        levels[name] = nominal if low + edge <= nominal <= high - edge else (low + high) / 2
+    for pair, limit in limits.difference_volts.items():
+        lower, upper = sorted(pair, key=levels.__getitem__)
+        gap = levels[upper] - levels[lower]
+        least = max(0.0, limits.rail_volts[upper][0] - limits.rail_volts[lower][1])
+        wanted = (least + limit) / 2
+        if least < limit and gap > max(wanted, limit * 0.99):
+            pull = (gap - wanted) / (gap - least)
+            levels[upper] += pull * (
+                max(limits.rail_volts[upper][0], levels[lower]) - levels[upper]
+            )
+            levels[lower] += pull * (
+                min(limits.rail_volts[lower][1], levels[upper]) - levels[lower]
+            )
+    return levels
+
+
+def _room(name: str, levels: dict[str, float], limits: Limits) -> float:
+    """How far a rail can stray, with all the others straying too, and break no limit."""
+    low, high = limits.rail_volts[name]
+    shared = (
+        (limit - abs(levels[first] - levels[second])) / 2
+        for (first, second), limit in limits.difference_volts.items()
+        if name in (first, second)
+    )
+    return max(0.0, min(levels[name] - low, high - levels[name], *shared))
