@@ -1,5 +1,6 @@
 """Turns pydantic's findings into messages that name the key and the way out."""
 
+import re
 from collections.abc import Iterator
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -19,20 +20,32 @@ _PLAIN_WORDS = {
     "list_type": "should be a list",
     "tuple_type": "should be a list",
     "path_type": "should be a path, in quotes",
+    "float_type": "should be a number",
+    "float_parsing": "should be a number, with a decimal point and no unit",
+    "int_type": "should be a whole number",
+    "int_parsing": "should be a whole number, with no quotes and no unit",
+    "int_from_float": "should be a whole number",
+    "bool_type": "should be true or false",
+    "bool_parsing": "should be true or false",
     "string_type": "should be text, in quotes",
 }
 
 
 def explain(error: ValidationError, model: type[BaseModel], source: str) -> InputError:
     """One line for each problem. Values are left out, because some are secrets."""
-    lines = list(dict.fromkeys(_describe(problem, model) for problem in error.errors()))
+    lines = [f"{key}: {what}" if key else what for key, what in problems(error, model)]
     if len(lines) == 1:
         return InputError(f"{source}: {lines[0]}")
     shown = lines[:MAX_PROBLEMS] + ["and more"] * (len(lines) > MAX_PROBLEMS)
     return InputError("\n  ".join([f"{source} has {len(lines)} problems:", *shown]))
 
 
-def _describe(problem: ErrorDetails, model: type[BaseModel]) -> str:
+def problems(error: ValidationError, model: type[BaseModel]) -> list[tuple[str, str]]:
+    """Each key that is wrong, and what is wrong with it."""
+    return list(dict.fromkeys(_describe(problem, model) for problem in error.errors()))
+
+
+def _describe(problem: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
     key, siblings = _locate(problem["loc"], model)
     context = problem.get("ctx", {})
     match problem["type"]:
@@ -48,8 +61,9 @@ def _describe(problem: ErrorDetails, model: type[BaseModel]) -> str:
         case "value_error":
             what = str(context["error"])
         case kind:
-            what = _PLAIN_WORDS.get(kind, problem["msg"].removeprefix("Input "))
-    return f"{key}: {what}" if key else what
+            what = _PLAIN_WORDS.get(kind, re.sub(r"^\w+ (?=should)", "", problem["msg"]))
+            what = what.replace(" after validation", "")
+    return key, what
 
 
 def _locate(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[str, list[str]]:
@@ -67,7 +81,7 @@ def _locate(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[st
         if not models and not containers and isinstance(step, str):
             continue  # pydantic's own label for a member of a union
         if step != "[key]":
-            key += f"[{step}]" if isinstance(step, int) else f".{step}"
+            key += f".{step}"
         siblings = list(dict.fromkeys(name for m in models for name in m.model_fields))
         inner = [m.model_fields[step].annotation for m in models if step in m.model_fields]
         inner += [get_args(c)[-1 if get_origin(c) is dict else 0] for c in containers]

@@ -10,12 +10,15 @@ from pydantic import Field, model_validator
 from dmdd.dmd import optics
 from dmdd.dmd.duty import interpolate
 from dmdd.dmd.optics import OpticalResult
-from dmdd.dmd.profile import MirrorStateAbsorption, Profile, Ratio
+from dmdd.dmd.profile import Profile
+from dmdd.dmd.tables import MirrorStateAbsorption, Ratio
 from dmdd.dmd.thermal import Heat, Point, array_heat
+from dmdd.errors import InputError
 from dmdd.settings import Percent, Settings
 
 Amount = Annotated[float, Field(ge=0, le=1e6)]
 Share = Annotated[float, Field(gt=0, le=100)]
+_Measured = tuple[dict[str, float], list[str]]  # a spectrum's band ratios, and notes on them
 
 
 class LightSettings(Settings):
@@ -39,7 +42,7 @@ class LightSettings(Settings):
     band_ratios: dict[str, Ratio] = Field(
         {}, description="Each band's share of the power, 0 to 1: `{ uv = 0.00021 }`."
     )
-    spectrum: Path | None = Field(
+    spectrum_file: Path | None = Field(
         None, description="A spectrometer's CSV, for the bands that `band_ratios` leaves out."
     )
     overfill_percent: Annotated[float, Field(ge=0, lt=100)] | None = Field(
@@ -133,7 +136,7 @@ class LightSettings(Settings):
         return notes
 
     def _optical_notes(self, profile: Profile) -> list[str]:
-        notes = []
+        notes = list(self._measured(profile)[1])
         watts, ratios = self._full_watts(profile), self._ratios(profile)
         if self.incident_watts is None:
             notes.append(
@@ -147,11 +150,12 @@ class LightSettings(Settings):
             )
         unknown = {name: 1.0 for name in profile.optics.bands if name not in ratios}
         for worst in optics.power_densities(profile, watts, unknown, self._overfill):
-            if worst.exceeded:
-                notes.append(
-                    f"Not judged, for want of a band ratio: {worst.description} must be at most "
-                    f"{100 * worst.limit / worst.value:.3g} % of the power."
-                )
+            notes.append(
+                f"Not judged, for want of a band ratio: {worst.description} must be at most "
+                f"{100 * worst.limit / worst.value:.3g} % of the power."
+                if worst.exceeded
+                else f"{worst.description} is within its limit, whatever the spectrum."
+            )
         if profile.optics.aperture and self.aperture_percent is None:
             notes.append("Not judged, for want of its share of the light: aperture overfill.")
         return notes
@@ -168,16 +172,32 @@ class LightSettings(Settings):
         return self.overfill_percent
 
     def _ratios(self, profile: Profile) -> dict[str, float]:
-        if self.spectrum is None:
-            return self.band_ratios
-        if profile.name not in self._measured_ratios:
-            from dmdd.capture.spectrum import read_spectrum
+        return self._measured(profile)[0] | self.band_ratios
 
-            spectrum = read_spectrum(self.spectrum)
-            self._measured_ratios[profile.name] = optics.band_ratios(profile, spectrum)
-        return self._measured_ratios[profile.name] | self.band_ratios
+    def _measured(self, profile: Profile) -> _Measured:
+        """Live warnings ask often, and go back to the disk neither for a good file nor a bad."""
+        if self.spectrum_file is None:
+            return {}, []
+        if profile.name not in self._spectra:
+            try:
+                self._spectra[profile.name] = _measure(profile, self.spectrum_file)
+            except InputError as error:
+                self._spectra[profile.name] = str(error)
+        if isinstance(measured := self._spectra[profile.name], str):
+            raise InputError(measured)
+        return measured
 
     @cached_property
-    def _measured_ratios(self) -> dict[str, dict[str, float]]:
-        """By profile. Live warnings ask often, and must not go back to the disk."""
+    def _spectra(self) -> dict[str, _Measured | str]:
         return {}
+
+
+def _measure(profile: Profile, path: Path) -> _Measured:
+    from dmdd.board.spectrum import read_spectrum
+
+    spectrum = read_spectrum(path)
+    note = (
+        f"The spectrum runs from {spectrum[0][0]:g} to {spectrum[-1][0]:g} nm. "
+        "Light outside that is not counted."
+    )
+    return optics.band_ratios(profile, spectrum), [note]

@@ -1,1 +1,1 @@
-"""Files from lab instruments: oscilloscope captures and spectra."""
+"""Power sequencing, judged in an oscilloscope capture."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from dmdd.dmd.duty import interpolate
-from dmdd.dmd.limits import exceeds
-from dmdd.dmd.profile import Band, DensityUnit, LumenAbsorption, Profile
-from dmdd.dmd.thermal import check_range
+from dmdd.dmd.limits import check_range, exceeds
+from dmdd.dmd.profile import Profile
+from dmdd.dmd.tables import Band, DensityUnit, LumenAbsorption
 from dmdd.errors import InputError, suggest
 
 MM2_PER_CM2 = 100
@@ -20,6 +20,8 @@ Spectrum = Sequence[tuple[float, float]]  # (nm, power per nm), by rising wavele
 
 @dataclass(frozen=True, slots=True)
 class OpticalResult:
+    """A power density beside its limit, both in `unit`."""
+
     name: str  # a band's name, or "aperture"
     description: str
     value: float

@@ -4,11 +4,12 @@ Every sheet has T_ARRAY = T_POINT + (Q_ELECTRICAL + Q_ILLUMINATION) × R. They d
 they come by Q_ILLUMINATION, and a profile's `thermal.absorption` says which way is its own.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
-from dmdd.dmd.profile import LumenAbsorption, MirrorStateAbsorption, Profile
+from dmdd.dmd.limits import check_range
+from dmdd.dmd.profile import Profile
+from dmdd.dmd.tables import LumenAbsorption, MirrorStateAbsorption
 from dmdd.errors import InputError
 
 Point = Literal["diode", "ceramic"]
@@ -97,6 +98,7 @@ def array_heat(
         light, absorption = incident_watts, model.absorptivity
     check_range("the light", light, 0)
     sheet_resistance = _resistance(profile, point)
+    check_range("the thermal resistance", celsius_per_watt or 0, 0)
     return Heat(
         absorption=absorption,
         absorbed_watts=absorption * light,
@@ -105,16 +107,12 @@ def array_heat(
     )
 
 
-def check_range(what: str, value: float, low: float, high: float = math.inf) -> None:
-    if not (math.isfinite(value) and low <= value <= high):
-        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise InputError(f"{what} must be a number {allowed}, not {value:g}")
-
-
 def _resistance(profile: Profile, point: Point) -> float:
     thermal = profile.thermal
     if point == "ceramic":
         return thermal.ceramic_celsius_per_watt
+    if point != "diode":
+        raise InputError(f"the measured point is 'diode' or 'ceramic', not {point!r}")
     if not thermal.has_diode:
         raise InputError(f"the {profile.name} has no sense diode; measure at the ceramic point")
     # The diode is on the die, so the path to the ceramic point is an upper bound.

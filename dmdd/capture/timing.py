@@ -1,0 +1,200 @@
+"""Rules on order and timing.
+
+They all say that one rail must be up for as long as another is, with some time to spare before
+or after. So each compares the edges of a supporting rail with those of the rails that need it.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from dmdd.capture.level import Edge, Level
+from dmdd.capture.result import Result, Verdict, duration, missing
+from dmdd.capture.trace import Trace
+from dmdd.dmd.profile import Profile
+
+_ROUNDING_S = 1e-12
+_SEVERITY: dict[Verdict, int] = {"failed": 0, "not_judgeable": 1, "passed": 2}
+
+
+class Mark:
+    """A level on a rail, as a magnitude: V_RESET is "above" 4 V at −5 V."""
+
+    def __init__(self, profile: Profile, rail: str, volts: float, *, supports: bool) -> None:
+        self.rail = rail
+        self._sign = math.copysign(1, profile.rails[rail].nominal_volts)
+        self.label = f"{self._sign * volts:g} V"
+        self.level = Level(volts, inclusive=supports)
+        self._half = None if supports else Level(volts / 2)
+
+    def feed(self, traces: Mapping[str, Trace]) -> None:
+        if trace := traces.get(self.rail):
+            for level in filter(None, (self.level, self._half)):
+                level.feed(trace.times_s, trace.volts * self._sign, trace.noise_volts)
+
+    def power_ups(self) -> Iterator[Edge]:
+        """Rises from well below. Ripple that lifts a falling rail back over the level is none."""
+        if self._half is None:
+            return
+        lows_s = [edge.at_s for edge in self._half.falls]
+        previous_s = -math.inf
+        was_low = self._half.starts_above is False
+        for rise in self.level.rises:
+            if was_low or bisect_left(lows_s, previous_s) < bisect_left(lows_s, rise.at_s):
+                yield rise
+            elif previous_s == -math.inf and not self.level.starts_above:
+                yield rise  # a boost converter's output rests at its input voltage
+            previous_s, was_low = rise.at_s, False
+
+
+@dataclass(frozen=True, slots=True)
+class Timebase:
+    start_s: float
+    end_s: float
+    rounding_s: float  # how far the file's times may be off
+
+
+@dataclass(frozen=True, slots=True)
+class TimingRule:
+    """`support` is up `spare_s` before any of `loads` is, or `after` the last has gone."""
+
+    blank: Result
+    support: Mark
+    loads: list[Mark]
+    spare_s: float
+    after: bool
+
+    def result(self, captured: set[str], timebase: Timebase) -> Result:
+        absent = [rail for rail in self.blank.rails if rail not in captured]
+        loads = [load for load in self.loads if load.rail in captured]
+        if self.support.rail in absent or not loads:
+            return replace(self.blank, detail=missing(absent))
+        for mark in (self.support, *loads):
+            if mark.level.overflowed or mark.level.starts_above is None:
+                doubt = f"{mark.rail} crosses {mark.label} too often to tell its edges"
+                return replace(self.blank, detail=doubt)
+        find = self._power_downs if self.after else self._power_ups
+        cases = [case for load in loads for case in find(load, timebase)]
+        if not cases:
+            event = "power-down" if self.after else "power-up"
+            rails = " or ".join(load.rail for load in loads)
+            return replace(self.blank, detail=f"the capture holds no {event} of {rails}")
+        worst = min(cases, key=lambda r: (_SEVERITY[r.verdict], r.margin_s or 0, r.time_s))
+        if absent and worst.verdict == "passed":
+            detail = f"{missing(absent)}. The others pass: {worst.detail}"
+            return replace(worst, verdict="not_judgeable", detail=detail)
+        return worst
+
+    def _power_ups(self, load: Mark, timebase: Timebase) -> Iterator[Result]:
+        level, rail = self.support.level, self.support.rail
+        unsupported = f"{load.rail} is past {load.label} while {rail} is short of "
+        if load.level.starts_above and not level.starts_above and self.spare_s == 0:
+            yield self._broken(timebase.start_s, unsupported + self.support.label)
+        times_s = [edge.at_s for edge in level.edges]
+        for rise in load.power_ups():
+            passed = bisect_right(times_s, rise.at_s)
+            is_up = level.starts_above != bool(passed % 2)
+            if is_up and not passed:
+                lead_s = rise.early_s - timebase.start_s
+                yield self._at_least(lead_s, rise, f"{rail} is up from the start", load)
+            elif is_up or passed < len(times_s):
+                yield self._measure(level.edges[passed - is_up], rise, load, timebase)
+            else:
+                yield self._broken(rise.at_s, unsupported + self.support.label)
+
+    def _power_downs(self, load: Mark, timebase: Timebase) -> Iterator[Result]:
+        level, rail = self.support.level, self.support.rail
+        drops, falls = level.falls, load.level.falls
+        drops_s, edges_s = [e.at_s for e in drops], [e.at_s for e in level.edges]
+        starts_s = [-math.inf] * bool(load.level.starts_above) + [e.at_s for e in load.level.rises]
+        for index, start_s in enumerate(starts_s):
+            place = bisect_right(drops_s, start_s)
+            drop = drops[place] if place < len(drops) else None
+            fall = falls[index] if index < len(falls) else None
+            if drop and fall:
+                yield self._measure(fall, drop, load, timebase)
+            elif drop:
+                detail = f"{rail} leaves its range while {load.rail} is still past {load.label}"
+                yield self._broken(drop.at_s, detail)
+            elif fall and level.starts_above != bool(bisect_right(edges_s, fall.at_s) % 2):
+                lag_s = timebase.end_s - fall.late_s
+                yield self._at_least(lag_s, fall, f"{rail} is up to the end", load)
+
+    def _measure(self, first: Edge, second: Edge, load: Mark, timebase: Timebase) -> Result:
+        gap_s = second.at_s - first.at_s
+        least_s = second.early_s - first.late_s - timebase.rounding_s
+        most_s = second.late_s - first.early_s + timebase.rounding_s
+        side = "after" if (gap_s >= 0) == self.after else "before"
+        verb = "falls below" if self.after else "reaches"
+        detail = (
+            f"{self.support.rail} {verb} {self.support.label} {duration(abs(gap_s))} {side} "
+            f"{load.rail} {'is within' if self.after else 'passes'} {load.label}"
+        )
+        verdict: Verdict = "passed"
+        if most_s < self.spare_s + _ROUNDING_S:
+            verdict = "failed"
+        elif least_s < self.spare_s - _ROUNDING_S:
+            verdict = "not_judgeable"
+            detail = (
+                "sampling is too slow, or the edges too noisy: the gap to "
+                f"{load.rail} is between {duration(least_s)} and {duration(most_s)}"
+            )
+        return replace(
+            self.blank,
+            verdict=verdict,
+            detail=detail,
+            time_s=second.at_s,
+            margin_s=gap_s - self.spare_s,
+            span_s=(first.at_s, second.at_s),
+        )
+
+    def _at_least(self, gap_s: float, edge: Edge, what: str, load: Mark) -> Result:
+        """The supporting rail's own edge lies outside the capture."""
+        side = "after" if self.after else "before"
+        detail = f"{what}, {duration(gap_s)} {side} {load.rail} crosses {load.label}"
+        case = replace(self.blank, time_s=edge.at_s, detail=detail)
+        if gap_s < self.spare_s - _ROUNDING_S:
+            return replace(case, detail=f"the capture is too short: {detail}")
+        return replace(case, verdict="passed", margin_s=gap_s - self.spare_s)
+
+    def _broken(self, time_s: float, detail: str) -> Result:
+        return replace(self.blank, verdict="failed", time_s=time_s, detail=detail)
+
+
+def timing_rules(profile: Profile) -> Iterator[TimingRule]:
+    """In the order of a power cycle."""
+    sequencing, rails = profile.sequencing, profile.rails
+
+    def rule(
+        name: str, text: str, source: str, support: Mark, loads: list[Mark], spare_s: float = 0
+    ) -> TimingRule:
+        blank = Result(name, text, source, (support.rail, *(load.rail for load in loads)))
+        after = name.endswith(("_hold", "_last_down"))
+        return TimingRule(blank, support, loads, spare_s, after)
+
+    in_range = {n: Mark(profile, n, rail.least_volts, supports=True) for n, rail in rails.items()}
+    assumed_volts = sequencing.assumed_discharged_volts
+    mirrors = [
+        Mark(profile, name, rails[name].discharged_volts or assumed_volts, supports=False)
+        for name in profile.rails_of("mirror")
+    ]
+    logic = profile.rails_of("logic") if mirrors else []
+    for name in logic:
+        text = f"{name} in range before any mirror rail is on"
+        yield rule(f"{name}_first_up", text, sequencing.source, in_range[name], mirrors)
+    if delay := sequencing.delay:
+        first = Mark(profile, delay.first, delay.first_volts, supports=True)
+        for name in delay.then:
+            then = Mark(profile, name, delay.then_volts, supports=False)
+            text = (
+                f"{delay.min_ms:g} ms from {first.rail} at {first.label} to {name} at {then.label}"
+            )
+            yield rule(f"{name}_delay", text, delay.source, first, [then], delay.min_ms / 1e3)
+    for name in logic:
+        text = f"{name} in range until the mirror rails are discharged"
+        yield rule(f"{name}_last_down", text, sequencing.source, in_range[name], mirrors)
+    if (hold := sequencing.hold) and mirrors:
+        name, spare_s = hold.rail, hold.min_us / 1e6
+        text = f"{name} in range for {hold.min_us:g} µs after the mirror rails are discharged"
+        yield rule(f"{name}_hold", text, hold.source, in_range[name], mirrors, spare_s)

@@ -1,0 +1,26 @@
+"""One rail's part of a block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmdd.capture.level import noise_volts
+from dmdd.capture.scope import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    """The samples that have a value, and how many were off the scope's screen."""
+
+    times_s: Floats
+    volts: Floats
+    noise_volts: float
+    over_range: int
+
+    @classmethod
+    def of(cls, times_s: Floats, volts: Floats) -> "Trace":
+        over_range = 0
+        if not (known := np.isfinite(volts)).all():
+            over_range = int(np.isinf(volts).sum())
+            times_s, volts = times_s[known], volts[known]
+        return cls(times_s, volts, noise_volts(volts), over_range)
