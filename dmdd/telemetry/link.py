@@ -43,6 +43,7 @@ class Link:
         self._problem: str | None = None
         self._settings, self._device = settings, device
         self._outbox, self._presence = outbox, presence
+        self._protocol: str = settings.protocol
         self._announcer = Wakeup()
         self._refusals: dict[Leaf, str] = {}
         self._failures = 0  # to connect, since the broker last acknowledged a message
@@ -81,7 +82,7 @@ class Link:
 
     async def _negotiate(self) -> None:
         """MQTT 5 where it can be had: under 3.1.1, a broker acknowledges what it throws away."""
-        protocol, patience_s = self._settings.protocol, self._settings.keepalive_s
+        protocol, patience_s = self._protocol, self._settings.keepalive_s
         if protocol != "auto":
             return await self._connection(protocol, patience_s)
         try:
@@ -95,6 +96,8 @@ class Link:
         try:
             await client.open()
             self.connected, self._problem = True, None
+            if protocol == "5":
+                self._protocol = protocol  # from now on, a slow answer is not an old broker
             get_logger().info("broker connected", broker=str(self._settings.broker), mqtt=protocol)
             await self._talk(client)
             await self._publish(client, "status", self._presence(False))

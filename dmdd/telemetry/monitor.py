@@ -16,6 +16,8 @@ from dmdd.telemetry.wallclock import WallClock, is_set, redated
 from dmdd.wear.payload import Live
 
 EVENTS_SHOWN = 50
+# A time-series store keeps one sample a millisecond, so no two messages may round to the same one.
+STAMP_GAP_S = 0.002
 
 
 class Tracker(Protocol):
@@ -46,6 +48,7 @@ class Monitor:
         self._board, self._wear, self._clock = board, wear, clock
         self._own_warnings = own_warnings
         self._boot, self._seq = secrets.token_hex(8), count(1)
+        self._stamped_s = 0.0
         self._unsent_extremes: Extremes = {}
         self._newest_seq: dict[str, int] = {}
         self._events: dict[tuple[str, int], Message] = {}
@@ -97,7 +100,10 @@ class Monitor:
 
     def stamp(self) -> Envelope:
         """The identity and time of a new message from the service itself."""
-        return self._envelope(self._boot, next(self._seq), *self._clock.now())
+        unix_time, uptime_s = self._clock.now()
+        delay_s = max(0.0, self._stamped_s + STAMP_GAP_S - uptime_s)
+        self._stamped_s = uptime_s + delay_s
+        return self._envelope(self._boot, next(self._seq), unix_time + delay_s, self._stamped_s)
 
     def take_extremes(self) -> Extremes:
         """Each rail's extremes since the last call."""
@@ -157,7 +163,7 @@ class Monitor:
 
     def _outline_now(self) -> object:
         """What is worth a message at once when it changes."""
-        own = set(self._warnings)
+        own = set(self._warnings), self._clock.origin()
         if (status := self.status) is None:
             return own
         fault = status["fault"] and status["fault"]["name"]

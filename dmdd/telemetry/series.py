@@ -11,7 +11,8 @@ from typing import Any, Literal, NamedTuple
 from dmdd.board.model import SIGNAL_UNITS
 from dmdd.feed import STATES
 
-SECONDS_PER_HOUR = 3600
+# Floats, because the bridge reads strangers' JSON: a list times an int is a longer list.
+SECONDS_PER_HOUR = 3600.0
 
 Payload = Mapping[str, Any]
 Rows = Iterable[tuple[tuple[str, ...], float | None]]  # label values, and the sample's value
@@ -48,7 +49,7 @@ def _one(*path: str) -> Read:
     return lambda payload: (((), _at(payload, path)),)
 
 
-def _each(*path: str, scale: int = 1) -> Read:
+def _each(*path: str, scale: float = 1.0) -> Read:
     """A table from a label to a number."""
     return lambda payload: [((k,), v * scale) for k, v in (_at(payload, path) or {}).items()]
 

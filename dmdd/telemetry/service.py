@@ -12,6 +12,7 @@ from dmdd.errors import DmddError
 from dmdd.feed import Notice
 from dmdd.log import get_logger
 from dmdd.telemetry import metrics, reader
+from dmdd.telemetry.claim import claimed
 from dmdd.telemetry.listener import HttpListener
 from dmdd.telemetry.monitor import Monitor
 from dmdd.telemetry.payloads import Report, encode
@@ -114,9 +115,10 @@ class Service:
         return metrics.render(self._report(), self._wear.life())
 
     def _status_json(self) -> bytes:
-        _, uptime_s = self._clock.now()
+        unix_time, uptime_s = self._clock.now()
         return encode(
             {
+                "time": unix_time,
                 "report": self._report(),
                 "absence": self._monitor.absence,
                 "history": self._monitor.history.by_age(uptime_s),
@@ -138,4 +140,5 @@ async def serve(board: Board) -> None:
     stop = asyncio.Event()
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(signal_number, stop.set)
-    await Service(board, Wear(board), WallClock()).run(stop)
+    with claimed(board.paths.service_state):
+        await Service(board, Wear(board), WallClock()).run(stop)

@@ -10,12 +10,7 @@ from aiohttp import web
 from dmdd.telemetry import metrics
 
 HEAT_MAP_FRESH_S = 5.0
-_ASSETS = {
-    "/": ("index.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/plot.js": ("plot.js", "text/javascript"),
-}
+_ASSET_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:",
@@ -35,11 +30,12 @@ class Site:
         heat_map_png: Callable[[], bytes | None],
     ) -> None:
         self._scrape, self._status_json, self._heat_map_png = scrape, status_json, heat_map_png
-        folder = files(__package__) / "page"
         self._assets = {
-            path: ((folder / name).read_bytes(), f"{kind}; charset=utf-8")
-            for path, (name, kind) in _ASSETS.items()
+            f"/{file.name}": (file.read_bytes(), f"{kind}; charset=utf-8")
+            for file in (files(__package__) / "page").iterdir()
+            if (kind := _ASSET_TYPES.get(file.name.rpartition(".")[2]))
         }
+        self._assets["/"] = self._assets["/index.html"]
         self._drawing: asyncio.Task[bytes | None] | None = None
         self._redraw_s = 0.0
 

@@ -9,9 +9,8 @@ import time
 from typing import Any
 
 from dmdd.clock import kernel_boot_id, uptime_s
+from dmdd.wear.moment import EARLIEST_TIME
 
-# 2025-01-01, before dmdd existed. A clock that reads earlier has not been set.
-EARLIEST_TIME = 1_735_689_600
 # Slewing moves the origin by less. A record that is this close keeps its time, so that a message
 # sent twice is the same both times.
 STEP_S = 2.0

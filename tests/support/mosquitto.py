@@ -64,6 +64,10 @@ class Mosquitto:
         self.stop()
         self.start()
 
+    def reload(self):
+        """Read the ACL and the passwords again."""
+        self.process.send_signal(signal.SIGHUP)
+
     def freeze(self):
         """Connections stay open and the kernel takes more, but nothing is answered."""
         self.process.send_signal(signal.SIGSTOP)
@@ -87,7 +91,7 @@ class Received(NamedTuple):
 class Subscriber:
     """Collects JSON messages in `received`, on a session that outlives its connection."""
 
-    def __init__(self, port, topic="dmdd/v1/#"):
+    def __init__(self, port, topic="dmdd/v1/#", tls_context=None):
         self.received = []
         self._client = paho.Client(
             paho.CallbackAPIVersion.VERSION2, f"test-{uuid.uuid4().hex}", clean_session=False
@@ -96,6 +100,8 @@ class Subscriber:
         self._client.on_subscribe = lambda *_: subscribed.set()
         self._client.on_message = self._collect
         self._client.reconnect_delay_set(0.05, 0.2)
+        if tls_context:
+            self._client.tls_set_context(tls_context)
         self._client.connect("127.0.0.1", port)
         self._client.subscribe(topic, qos=1)
         self._client.loop_start()
@@ -110,6 +116,10 @@ class Subscriber:
     def close(self):
         self._client.disconnect()
         self._client.loop_stop()
+
+    def publish(self, topic, payload):
+        """Returns on PUBACK, so whatever the broker had for us before has arrived too."""
+        self._client.publish(topic, json.dumps(payload), qos=1).wait_for_publish(60)
 
     def payloads(self, leaf, **wanted):
         """What came on topics that end in `leaf`, with the `wanted` values."""

@@ -198,7 +198,7 @@ def test_twenty_broker_restarts_leave_no_client_task_or_descriptor(build, broker
         vehicle.wait_metric("dmdd_mqtt_connected", 0)
         broker.start()
         vehicle.wait_metric("dmdd_mqtt_connected", 1)
-    wait_for(lambda: all(now <= then for now, then in zip(census(), before, strict=True)))
+    wait_for(lambda: print(before, census()) or all(now <= then for now, then in zip(census(), before, strict=True)), timeout_s=2)
 
 
 def test_a_broker_that_never_answers_is_hung_up_on(build):

@@ -157,3 +157,13 @@ def test_without_frames_the_service_loads_no_array_or_bus_library(build):
     with open(f"/proc/{service.pid}/maps") as maps:
         loaded = maps.read()
     assert not [name for name in ("numpy", "/PIL/", "spidev", "gpiod") if name in loaded]
+
+
+def test_a_second_service_on_the_same_board_is_refused(build):
+    vehicle = build()
+    vehicle.bench.start("serve")
+    vehicle.wait_metric("dmdd_guard_up", 1)
+    second = vehicle.bench.cli("serve")
+    assert second.returncode == 1
+    assert "another `dmdd serve` is using" in second.stderr
+    vehicle.wait_metric("dmdd_guard_up", 1)

@@ -1,6 +1,8 @@
 // The temperature plot. `history` is [age in seconds, °C or null], oldest first.
 
-const MARGIN = { left: 30, right: 4, top: 10, bottom: 20 };
+import { $, figure, signed } from "./dom.js";
+
+const MARGIN = { left: 32, right: 8, top: 8, bottom: 22 };
 const SPANS_S = [60, 120, 300, 600];
 const LONGEST_STEP_S = 3;
 
@@ -11,64 +13,89 @@ function shape(tag, attributes, ...children) {
   return node;
 }
 
-// The hot limits are always in view, and the cold one when the array is near it.
-function limitLines(limits, readings) {
+const label = (x, y, anchor, text) => shape("text", { x, y, "text-anchor": anchor }, text);
+const ago = (ageS) => (ageS ? `−${ageS % 60 ? `${ageS} s` : `${ageS / 60} min`}` : "now");
+
+// [class, name, limit, the zone's other edge]. The cold one shows when the array is near it.
+function zones(limits, readings) {
   if (!limits) return [];
-  const lines = [
-    ["park", "hot park", limits.park_celsius.max],
-    ["derate", "derate", limits.derate_celsius],
-  ];
-  if (readings.some((celsius) => celsius < limits.park_celsius.min + 20)) {
-    lines.push(["park", "cold park", limits.park_celsius.min]);
-  }
-  return lines;
+  const { min, max } = limits.park_celsius;
+  const hot = [["park", "hot park", max, Infinity], ["derate", "derate", limits.derate_celsius, max]];
+  const frosty = readings.some((celsius) => celsius < min + 20);
+  return frosty ? [...hot, ["park", "cold park", min, -Infinity]] : hot;
 }
 
 // The pen lifts over a missing reading: a gap must not look like a steady temperature.
-function trace(history, x, y) {
-  let path = "";
+function strokes(history) {
+  const all = [];
   let lastAgeS = Infinity;
   for (const [ageS, celsius] of history) {
     if (celsius !== null) {
-      const point = `${x(ageS).toFixed(1)},${y(celsius).toFixed(1)}`;
-      path += lastAgeS - ageS > LONGEST_STEP_S ? `M${point}h0` : `L${point}`;
+      if (lastAgeS - ageS > LONGEST_STEP_S) all.push([]);
+      all.at(-1).push([ageS, celsius]);
     }
     lastAgeS = celsius === null ? Infinity : ageS;
   }
-  return shape("path", { class: "trace", d: path });
+  return all;
 }
 
-export function drawPlot(svg, history, limits) {
-  const readings = history.map(([, celsius]) => celsius).filter((celsius) => celsius !== null);
-  const lines = limitLines(limits, readings);
-  const shown = [...readings, ...lines.map(([, , celsius]) => celsius)];
-  if (!shown.length) return svg.replaceChildren(shape("text", { y: 20 }, "No readings yet."));
-
-  const [coldest, hottest] = [Math.min(...shown) - 2, Math.max(...shown) + 4];
-  const step = [5, 10, 20].find((celsius) => (hottest - coldest) / celsius <= 6) ?? 50;
+function axes(svg, shown, oldestS) {
+  const [coldest, hottest] = [Math.min(...shown) - 2, Math.max(...shown) + 5];
+  const step = [5, 10, 20].find((celsius) => (hottest - coldest) / celsius <= 7) ?? 50;
   const [low, high] = [Math.floor(coldest / step) * step, Math.ceil(hottest / step) * step];
-  const spanS = SPANS_S.find((s) => s >= (history[0]?.[0] ?? 0)) ?? SPANS_S.at(-1);
+  const spanS = SPANS_S.find((s) => s >= oldestS) ?? SPANS_S.at(-1);
   const { width, height } = svg.getBoundingClientRect();
-  const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
+  const { left, top } = MARGIN;
+  const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
   const x = (ageS) => right - (Math.min(ageS, spanS) / spanS) * (right - left);
-  const y = (celsius) => bottom - ((celsius - low) / (high - low)) * (bottom - MARGIN.top);
-  const rule = (celsius, more) =>
-    shape("line", { x1: left, x2: right, y1: y(celsius), y2: y(celsius), ...more });
-  const label = (atX, atY, anchor, text) =>
-    shape("text", { x: atX, y: atY, "text-anchor": anchor }, text);
+  const y = (celsius) =>
+    bottom - Math.max(0, Math.min(1, (celsius - low) / (high - low))) * (bottom - top);
+  const rule = (celsius) => shape("line", { x1: left, x2: right, y1: y(celsius), y2: y(celsius) });
 
-  const parts = [];
+  const grid = shape("g", { class: "grid" });
   for (let celsius = low; celsius <= high; celsius += step) {
-    parts.push(rule(celsius, { class: "grid" }), label(left - 6, y(celsius) + 4, "end", celsius));
+    grid.append(rule(celsius), label(left - 7, y(celsius) + 4, "end", signed(celsius)));
   }
-  for (const [kind, name, celsius] of lines) {
-    const text = label(left + 4, y(celsius) - 4, "start", `${name} ${+celsius.toFixed(1)}`);
-    parts.push(shape("g", { class: kind }, rule(celsius), text));
+  const tickS = spanS <= 120 ? spanS / 4 : spanS / 5;
+  for (let ageS = 0; ageS <= spanS; ageS += tickS) {
+    grid.append(label(x(ageS), height - 4, ageS ? "middle" : "end", ago(ageS)));
   }
-  parts.push(
-    label(left, height - 3, "start", `${spanS / 60} min ago`),
-    label(right, height - 3, "end", "now"),
-    trace(history, x, y),
-  );
+  return { x, y, rule, grid, spanS, left, right, top, bottom };
+}
+
+export function showPlot({ history, events, time, report }) {
+  const svg = $("plot");
+  const readings = history.map(([, celsius]) => celsius).filter((celsius) => celsius !== null);
+  const limits = zones(report.limits, readings);
+  const shown = [...readings, ...limits.map(([, , celsius]) => celsius)];
+  if (!shown.length) return svg.replaceChildren(label("50%", "50%", "middle", "No readings."));
+  const { x, y, rule, grid, spanS, left, right, top, bottom } = axes(svg, shown, history[0]?.[0] ?? 0);
+
+  const parts = [grid];
+  for (const [kind, name, celsius, edge] of limits) {
+    const [from, to] = [y(celsius), y(edge)].sort((a, b) => a - b);
+    const zone = shape("rect", { x: left, y: from, width: right - left, height: to - from });
+    const text = label(left + 6, y(celsius) - 4, "start", `${name} ${figure(celsius, 0, "°C")}`);
+    parts.push(shape("g", { class: `zone ${kind}` }, zone, rule(celsius), text));
+  }
+  for (const stroke of strokes(history)) {
+    const line = `M${stroke.map(([ageS, celsius]) => `${x(ageS)},${y(celsius)}`).join("L")}h0`;
+    parts.push(
+      shape("path", { class: "under", d: `${line}V${bottom}H${x(stroke[0][0])}z` }),
+      shape("path", { class: "trace", d: line }),
+    );
+  }
+  const faults = events.filter((event) => event.kind === "fault" && time - event.time < spanS);
+  for (const event of faults) {
+    const at = x(Math.max(0, time - event.time));
+    const mark = shape("g", { class: "fault" }, shape("line", { x1: at, x2: at, y1: top, y2: bottom }));
+    const [shift, anchor] = at > (left + right) / 2 ? [-5, "end"] : [5, "start"];
+    if (event === faults.at(-1)) mark.append(label(at + shift, bottom - 6, anchor, event.detail.fault.name));
+    parts.push(mark);
+  }
+  if (report.array_celsius != null && history.at(-1)?.[1] != null) {
+    const [ageS, celsius] = history.at(-1);
+    parts.push(shape("circle", { cx: x(ageS), cy: y(celsius), r: 4 }));
+  }
   svg.replaceChildren(...parts);
 }

@@ -1,0 +1,202 @@
+"""TLS, certificates, passwords and the shipped ACL, against a real Mosquitto."""
+
+import json
+import subprocess
+
+import pytest
+
+from dmdd.board.service import MqttSettings
+from dmdd.errors import InputError
+from dmdd.telemetry import credentials
+from tests.support.mosquitto import Mosquitto, Subscriber
+from tests.support.tools import ROOT, tool
+from tests.support.vehicle import mqtt_table
+from tests.support.waiting import free_port, wait_for
+
+SHIPPED = ROOT / "config/mosquitto"
+PASSWORD = "s3cret pässword#1"
+WAITING_EVENTS = "dmdd_outbox_messages{events}"
+
+
+def openssl(folder, arguments):
+    command = [tool("openssl"), *arguments.split()]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+
+@pytest.fixture(scope="module")
+def certs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("certs")
+
+    def issue(name, more):
+        key = f"-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key"
+        openssl(folder, f"req -x509 -days 2 {key} -subj /CN={name} -out {name}.crt {more}")
+
+    for authority in ("ca", "other-ca"):
+        issue(authority, "-addext keyUsage=keyCertSign")
+    signed = "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:false"
+    issue("broker", f"{signed} -addext subjectAltName=IP:127.0.0.1")
+    issue("hud-01", signed)
+    issue("hud-02", signed)
+    openssl(folder, "pkey -in hud-01.key -aes128 -passout pass:phrase -out encrypted.key")
+    return folder
+
+
+@pytest.fixture
+def broker(tmp_path, certs):
+    """The shipped listener at `by_certificate`, and its variant for passwords at `by_password`."""
+    passwords, acl = tmp_path / "passwords", tmp_path / "acl"
+    acl.write_text((SHIPPED / "acl").read_text())
+    subprocess.run([tool("mosquitto_passwd"), "-b", "-c", passwords, "hud-01", PASSWORD], check=True)
+    shipped = (SHIPPED / "mosquitto.conf").read_text().partition("\nlistener 8883\n")[2]
+    shipped = shipped.replace("/etc/mosquitto/certs", str(certs))
+    shipped = shipped.replace("/etc/mosquitto/acl", str(acl))
+    variant = shipped.partition("require_certificate")[0] + f"password_file {passwords}\n"
+    ports = free_port(), free_port()
+    listeners = f"listener {ports[0]} 127.0.0.1\n{shipped}listener {ports[1]} 127.0.0.1\n{variant}"
+    with Mosquitto(tmp_path, listeners) as mosquitto:
+        mosquitto.by_certificate, mosquitto.by_password = (f"mqtts://127.0.0.1:{p}" for p in ports)
+        mosquitto.acl = acl
+        yield mosquitto
+
+
+def files(certs, unit="hud-01", ca="ca"):
+    names = {"ca_file": f"{ca}.crt", "cert_file": f"{unit}.crt", "key_file": f"{unit}.key"}
+    return {key: str(certs / name) for key, name in names.items() if unit or key == "ca_file"}
+
+
+def wait_problem(vehicle, words):
+    vehicle.wait_metric("dmdd_mqtt_connected", 0)
+    wait_for(lambda: words in (vehicle.page_status()["broker"]["problem"] or ""), words)
+
+
+def test_a_certificate_lets_a_vehicle_publish_all_its_topics(build, broker, fleet, certs):
+    vehicle = build(mqtt_table(broker.by_certificate, **files(certs))).start()
+    vehicle.guard.latch()
+    for leaf in ("status", "telemetry", "events", "life"):
+        fleet.wait(leaf, device="hud-01")
+    assert vehicle.wait_metric(WAITING_EVENTS, 0)["dmdd_warnings"] == 0
+
+
+def test_what_the_acl_refuses_is_reported_and_kept_until_it_is_allowed(build, broker, fleet, certs):
+    vehicle = build(mqtt_table(broker.by_certificate, **files(certs, "hud-02"))).start()
+    vehicle.guard.latch()
+    vehicle.wait_metric("dmdd_warning_info{broker_refusing}", 1)
+    assert "Not authorized" in vehicle.page_status()["report"]["warnings"][0]["message"]
+    vehicle.wait_metric(WAITING_EVENTS, 2)  # the fault and the warning
+    assert not fleet.received
+
+    broker.acl.write_text("user hud-02\ntopic write dmdd/v1/hud-01/#\n")
+    broker.reload()
+    fleet.wait("events", kind="fault")
+    fleet.wait("status", state="fault")
+    vehicle.wait_metric("dmdd_warnings", 0)
+
+
+def test_the_acl_lets_a_vehicle_read_nothing(broker, fleet, certs):
+    port = int(broker.by_certificate.rpartition(":")[2])
+    settings = MqttSettings(url=broker.by_certificate, **files(certs))
+    with Subscriber(port, "#", credentials.tls_context(settings)) as vehicle:
+        fleet.publish("dmdd/v1/hud-02/events", {})
+        fleet.wait("events")
+        vehicle.publish("dmdd/v1/hud-01/life", {})
+        fleet.wait("life")
+        assert not vehicle.received
+
+
+@pytest.mark.parametrize(
+    ("host", "options", "words"),
+    [
+        ("127.0.0.1", {"ca": "other-ca"}, "certificate verify failed"),
+        ("localhost", {}, "Hostname mismatch"),
+        ("127.0.0.1", {"unit": None}, "certificate"),
+    ],
+)
+def test_nothing_is_sent_unless_both_ends_check_out(
+    build, broker, fleet, certs, host, options, words
+):
+    url = broker.by_certificate.replace("127.0.0.1", host)
+    vehicle = build(mqtt_table(url, **files(certs, **options))).start()
+    vehicle.guard.latch()
+    wait_problem(vehicle, words)
+    vehicle.wait_metric(WAITING_EVENTS, 1)
+    assert not fleet.received
+
+
+def test_a_credential_is_read_again_and_never_shown(build, broker, fleet, certs, tmp_path, monkeypatch):
+    secret = tmp_path / "credentials/mqtt-password"
+    secret.parent.mkdir()
+    secret.write_text("s3cret but stale\n")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(secret.parent))
+    login = {"username": "hud-01", "password_file": secret.name, **files(certs, None)}
+    vehicle = build(mqtt_table(broker.by_password, **login))
+    vehicle.bench.start("serve")
+    wait_problem(vehicle, "Not authorized")
+    secret.write_text(f"{PASSWORD}\n")
+    fleet.wait("status", online=True)
+    assert "s3cret" not in everything_shown(vehicle, fleet)
+
+
+def test_a_password_in_the_url_works_and_is_never_shown(build, broker, fleet, certs):
+    url = broker.by_password.replace("//", "//hud-01:s3cret%20p%C3%A4ssword%231@")
+    vehicle = build(mqtt_table(url, **files(certs, None)))
+    vehicle.bench.start("serve")
+    fleet.wait("status", online=True)
+    assert "s3cret" not in everything_shown(vehicle, fleet)
+
+
+def everything_shown(vehicle, fleet):
+    bench = vehicle.bench
+    wait_for(lambda: "broker connected" in bench.log.read_text())
+    check = bench.cli("check", "--json")
+    assert check.returncode == 0
+    shown = [check.stdout, bench.log.read_text(), bench.metrics(), vehicle.page_status()]
+    return json.dumps([shown, fleet.received, repr(vehicle.board)])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("ending", ["", "\n", "\r\n\r\n"])
+def test_a_password_file_may_be_saved_by_any_editor(tmp_path, encoding, ending):
+    path = tmp_path / "password"
+    path.write_bytes((PASSWORD + ending).encode(encoding))
+    settings = MqttSettings(url="mqtt://broker", username="hud-01", password_file=path)
+    assert credentials.password(settings) == PASSWORD
+
+
+@pytest.mark.parametrize("content", ["", "s3cret\ns3cret\n"])
+def test_a_password_file_with_no_line_or_two_is_refused_unquoted(tmp_path, content):
+    path = tmp_path / "password"
+    path.write_text(content)
+    with pytest.raises(InputError, match="on one line") as refusal:
+        credentials.password(MqttSettings(url="mqtt://b", username="u", password_file=path))
+    assert "s3cret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "words"),
+    [
+        ("ca_file", "missing.crt", "missing.crt: No such file"),
+        ("ca_file", "/dev/null", "holds no certificate"),
+        ("ca_file", "ca.key", "ca.key holds no certificate"),
+        ("cert_file", "missing.crt", "missing.crt: No such file"),
+        ("key_file", "missing.key", "missing.key: No such file"),
+        ("key_file", "hud-02.key", "hud-02.key is not the key of"),
+        ("key_file", "ca.crt", "must be a certificate and its key"),
+        ("key_file", "encrypted.key", "is encrypted"),
+    ],
+)
+def test_an_unusable_certificate_file_is_named(certs, key, name, words):
+    settings = MqttSettings(url="mqtts://broker", **{**files(certs), key: certs / name})
+    with pytest.raises(InputError, match=words):
+        credentials.tls_context(settings)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "der"])
+def test_an_authority_may_be_saved_as_windows_saves_it(certs, tmp_path, encoding):
+    path = tmp_path / "ca.cer"
+    if encoding == "der":
+        openssl(certs, f"x509 -in ca.crt -outform der -out {path}")
+    else:
+        text = "# Flotte München\n" + (certs / "ca.crt").read_text()
+        path.write_text(text, encoding, newline="\r\n")
+    context = credentials.tls_context(MqttSettings(url="mqtts://broker", ca_file=path))
+    assert [ca["subject"] for ca in context.get_ca_certs()] == [((("commonName", "ca"),),)]
