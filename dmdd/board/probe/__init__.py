@@ -1,0 +1,1 @@
+"""One look at a board, for `dmdd probe`. No output is driven, and no command is sent."""

@@ -1,0 +1,128 @@
+"""What the guard would make of a sample."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from dmdd.board.model import SIGNAL_UNITS, Board
+from dmdd.board.probe.reading import Sample
+from dmdd.board.rules import pin_source, rules_for
+from dmdd.hardware.chip import ChipStatus, Unit
+from dmdd.safety.rails import in_range
+from dmdd.safety.rules import RailRule, Rules, ThermalRule
+
+Verdict = Literal["ok", "off", "warning", "low", "high", "fault", "error"]
+FINDINGS: frozenset[Verdict] = frozenset({"low", "high", "fault", "error"})
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the report. The fields are its keys in JSON."""
+
+    source: str
+    verdict: Verdict = "ok"
+    value: float | None = None
+    unit: Unit | None = None
+    min: float | None = None
+    max: float | None = None
+    detail: str | None = None
+
+
+def judge(board: Board, sample: Sample) -> dict[str, dict[str, Row]]:
+    rules = rules_for(board)
+    values = {n: value for n, value in sample.signals.items() if not isinstance(value, OSError)}
+    off = _rails_that_may_be_off(rules, values)
+    signals = {name: _signal_row(board, rules, name, sample, off) for name in board.signals}
+    return {
+        "signals": signals,
+        "differences": dict(_difference_rows(rules, values, off)),
+        "chips": {name: _flags_row(board, name, status) for name, status in sample.flags.items()},
+        "pins": {
+            pin_source(name): _pin_row(board, name, level, parked=bool(off))
+            for name, level in sample.pins.items()
+        },
+    }
+
+
+def _rails_that_may_be_off(rules: Rules, volts: Mapping[str, float]) -> set[str]:
+    """A parked display has every mirror rail off. One that is off beside a live one has failed."""
+    read = [rail for rail in rules.rails if rail.name in volts]
+    off = {rail.name for rail in read if abs(volts[rail.name]) <= rail.off_volts}
+    return off if all(rail.name in off for rail in read if rail.mirror) else set()
+
+
+def _signal_row(board: Board, rules: Rules, name: str, sample: Sample, off: set[str]) -> Row:
+    signal, reading = board.signals[name], sample.signals[name]
+    rail = next((rail for rail in rules.rails if rail.name == name), None)
+    row = Row(f"{signal.chip} {signal.channel}", unit="volts" if rail else SIGNAL_UNITS[name])
+    if rail:
+        row = replace(row, min=rail.min_volts, max=rail.max_volts)
+    elif name == rules.thermal.signal:
+        hottest_celsius = rules.thermal.park_max_celsius - rules.thermal.full_rise_celsius
+        row = replace(row, min=rules.thermal.park_min_celsius, max=round(hottest_celsius, 3))
+    if isinstance(reading, OSError):
+        return replace(row, verdict="error", detail=_diagnosis(board, signal.chip, reading))
+    row = replace(row, value=round(reading, 6))
+    if name in off:
+        return replace(row, verdict="off")
+    if rail:
+        return _judge_rail(row, rail, reading)
+    if name == rules.thermal.signal:
+        return _judge_temperature(row, rules.thermal, reading)
+    return row
+
+
+def _judge_rail(row: Row, rail: RailRule, volts: float) -> Row:
+    if in_range(rail, volts):
+        return row
+    detail = "measure it with a meter. If the meter disagrees, check channel, gain and offset"
+    return replace(row, verdict="low" if volts < rail.min_volts else "high", detail=detail)
+
+
+def _judge_temperature(row: Row, rule: ThermalRule, celsius: float) -> Row:
+    array_celsius = celsius + rule.full_rise_celsius
+    in_full_light = f"the array would be at {array_celsius:.1f} °C in full light"
+    if celsius <= rule.park_min_celsius:
+        return replace(row, verdict="low", detail="too cold: the guard would park")
+    if array_celsius >= rule.park_max_celsius:
+        return replace(row, verdict="high", detail=f"{in_full_light}: the guard would park")
+    if array_celsius >= rule.derate_celsius:
+        return replace(row, verdict="warning", detail=f"{in_full_light}: the guard would derate")
+    return row
+
+
+def _difference_rows(
+    rules: Rules, volts: Mapping[str, float], off: set[str]
+) -> Iterator[tuple[str, Row]]:
+    for rule in rules.differences:
+        if all(rail in volts and rail not in off for rail in (rule.first, rule.second)):
+            apart_volts = round(abs(volts[rule.first] - volts[rule.second]), 6)
+            verdict: Verdict = "high" if apart_volts > rule.max_volts else "ok"
+            row = Row("difference", verdict, apart_volts, "volts", max=rule.max_volts)
+            yield f"{rule.first}_{rule.second}", row
+
+
+def _flags_row(board: Board, name: str, status: ChipStatus | OSError) -> Row:
+    source = f"{board.chips[name].driver} flags"
+    if isinstance(status, OSError):
+        return Row(source, "error", detail=_diagnosis(board, name, status))
+    verdict: Verdict = "fault" if status.faults else "warning" if status.warnings else "ok"
+    return Row(source, verdict, detail=", ".join([*status.faults, *status.warnings]) or None)
+
+
+def _pin_row(board: Board, name: str, asserted: bool | OSError, parked: bool) -> Row:
+    pin = board.pins[name]
+    source = f"{pin.chip} line {pin.line}"
+    if isinstance(asserted, OSError):
+        return Row(source, "error", detail=str(asserted))
+    if not asserted:
+        return Row(source)
+    if parked and pin.armed != "always":
+        return Row(source, "off", detail="asserted, which counts only once the display runs")
+    return Row(source, "fault", detail="asserted. If nothing is wrong, check active_low")
+
+
+def _diagnosis(board: Board, chip: str, error: OSError) -> str:
+    if board.chips[chip].silent_when_parked:
+        return f"{error} (this chip is silent while the display is parked)"
+    return str(error)
