@@ -2,9 +2,10 @@
 
 import errno
 import os
+from functools import cache, cached_property
 from math import inf
 from random import Random
-from typing import Literal
+from typing import Any, Literal
 
 from dmdd.clock import Clock
 from dmdd.hardware.chips._i2c import i2c_time_s
@@ -19,15 +20,19 @@ STRAY_ERRNOS = (errno.EREMOTEIO, errno.ENXIO, errno.EIO)
 SLOW_CALL_S = 1.0  # what a locked I2C bus takes to time out
 HUNG_LOOK_S = 0.05
 
+_i2c_time_s = cache(i2c_time_s)
+
 
 def os_error(number: int) -> OSError:
     return OSError(number, os.strerror(number))
 
 
 class Link:
-    """One chip's connection. A healthy transfer costs one test of `_troubled`."""
+    """One chip's connection. A healthy transfer passes by all that is here."""
 
-    def __init__(self, clock: Clock, random: Random, gate: Power | None) -> None:
+    def __init__(self, chip: Any, clock: Clock, random: Random, gate: Power | None) -> None:
+        self._chip = chip
+        self._speed_hz: int = getattr(chip.settings, "speed_hz", 0)
         self._clock = clock
         self._random = random
         self._gate = gate  # set for a chip that loses power with PROJ_ON
@@ -82,43 +87,42 @@ class Link:
 
 
 class I2cLink(Link):
-    def connect(self, chip: I2cDevice, speed_hz: int) -> None:
-        self._chip = chip
-        self._message_s = i2c_time_s(speed_hz, 0)
-        self._byte_s = i2c_time_s(speed_hz, 1) - self._message_s
+    _chip: I2cDevice
 
     def read_register(self, register: int, length: int) -> bytes:
-        self._address(2, 1 + length)
+        self._address(1, length)
         reply = self._chip.read_register(register, length)
         return self._spoil(reply) if self._troubled else reply
 
     def write_register(self, register: int, data: bytes) -> None:
-        self._address(1, 1 + len(data))
+        self._address(1 + len(data))
         self._chip.write_register(register, data)
 
     def write(self, data: bytes) -> None:
-        self._address(1, len(data))
+        self._address(len(data))
         self._chip.write(data)
 
     def read(self, length: int) -> bytes:
-        self._address(1, length)
+        self._address(length)
         reply = self._chip.read(length)
         return self._spoil(reply) if self._troubled else reply
 
-    def _address(self, messages: int, length: int) -> None:
-        self._clock.sleep(messages * self._message_s + length * self._byte_s)
-        if not self._answers():
+    def _address(self, *message_lengths: int) -> None:
+        self._clock.sleep(_i2c_time_s(self._speed_hz, *message_lengths))
+        if (self._troubled or self._gate) and not self._answers():
             raise os_error(errno.EREMOTEIO)
 
 
 class SpiLink(Link):
-    def connect(self, chip: SpiDevice, speed_hz: int) -> None:
-        self._chip = chip
-        self._byte_s = spi_time_s(speed_hz, 1)
+    _chip: SpiDevice
+
+    @cached_property
+    def _byte_s(self) -> float:
+        return spi_time_s(self._speed_hz, 1)
 
     def transfer(self, frame: bytes) -> bytes:
         self._clock.sleep(len(frame) * self._byte_s)
-        if not self._answers():
+        if (self._troubled or self._gate) and not self._answers():
             # SPI has no acknowledge: the master reads whichever way the data line is pulled.
             return (b"\xff" if self._failure == "floating" else b"\x00") * len(frame)
         reply = self._chip.transfer(frame)
@@ -128,8 +132,7 @@ class SpiLink(Link):
 class FolderLink(Link):
     """The kernel driver's own bus time is unknown, so none is charged."""
 
-    def connect(self, chip: Folder) -> None:
-        self._chip = chip
+    _chip: Folder
 
     def read(self, name: str) -> bytes:
         if (self._troubled or self._gate) and not self._answers():

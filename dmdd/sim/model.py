@@ -37,7 +37,7 @@ class ChipFault:
 
     summary: str
     # "fault" and "warning": status() reports `subject` as one.
-    # "lost": the channel `subject` gives no valid reading; with no subject, nothing on the chip does.
+    # "lost": the channel `subject` gives no valid reading; with no subject, no channel does.
     # "harmless": the driver rides it out, and no wrong value gets through.
     effect: Literal["fault", "warning", "lost", "harmless"]
     subject: str | None = None

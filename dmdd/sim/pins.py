@@ -14,9 +14,8 @@ LineFailure = Literal["fails", "stuck"]
 class OutputLine:
     """An output. A failed one keeps its level: it "fails" with an error, or is "stuck" without."""
 
-    def __init__(self, on_change: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, on_change: Callable[[], None]) -> None:
         self.on = False
-        self.changes = 0
         self.failure: LineFailure | None = None
         self._asked = False
         self._on_change = on_change
@@ -27,7 +26,6 @@ class OutputLine:
         self._asked = on
         if self.failure is None and on != self.on:
             self.on = on
-            self.changes += 1
             self._on_change()
 
     def close(self) -> None:

@@ -29,16 +29,15 @@ class Rail:
 
     def volts(self, now_s: float) -> float:
         level = self.healthy_volts if self.upset is None else self.upset(now_s)
-        return level * self.share(now_s)
-
-    def share(self, now_s: float) -> float:
-        start_s, before, after = self._ramp
-        if now_s >= start_s + RAMP_S:
-            return after
-        return before + (after - before) * max(0.0, now_s - start_s) / RAMP_S
+        end_s, _, after = self._ramp
+        return level * (after if now_s >= end_s else self._share(now_s))
 
     def ramp(self, now_s: float, start_s: float, share: float) -> None:
-        self._ramp = (start_s, self.share(now_s), share)
+        self._ramp = (start_s + RAMP_S, self._share(now_s), share)
+
+    def _share(self, now_s: float) -> float:
+        end_s, before, after = self._ramp
+        return after + (before - after) * min(1.0, max(0.0, end_s - now_s) / RAMP_S)
 
 
 class Power:

@@ -30,67 +30,63 @@ class Scheduler(FakeClock):
         self.interrupted = False
         self._threads: list[greenlet] = []
         self._wakes_s: list[float] = []
-        self._idle: list[bool] = []
-        self._running: int | None = None
         self._hub = getcurrent()
         self._end_s = 0.0
+        self._alone_until_s = -inf  # the running thread can sleep this far with no switch
 
-    def spawn(self, turn: Callable[[], float], first_s: float) -> Callable[[], None]:
+    def spawn(self, turn: Callable[[], float]) -> Callable[[], None]:
         """Add a thread. Each `turn` says when the next is due. Return what rouses it early."""
-        index, wakes_s, idle = len(self._threads), self._wakes_s, self._idle
+        index, idle = len(self._threads), True
 
         def run() -> None:
+            nonlocal idle
             while True:
-                idle[index] = False
-                due_s = turn()
-                idle[index] = True
-                rested_s = self.now_s + TURN_S
-                self._wait(index, due_s if due_s > rested_s else rested_s)
+                idle = False
+                wait_s = turn() - self.now_s
+                idle = True
+                self.sleep(wait_s if wait_s > TURN_S else TURN_S)
 
         def rouse() -> None:
-            if idle[index]:
-                wakes_s[index] = min(wakes_s[index], self.now_s + TURN_S)
+            if idle:
+                self._wakes_s[index] = min(self._wakes_s[index], self.now_s + TURN_S)
+                self._alone_until_s = -inf
 
         self._threads.append(greenlet(run))
-        wakes_s.append(first_s)
-        idle.append(True)
+        self._wakes_s.append(self.now_s)
         return rouse
 
     def sleep(self, seconds: float, /) -> None:
-        if self._running is None:
-            self.run_until(self.now_s + seconds)
+        """Only for the threads. From outside, time passes in `run_until`."""
+        wake_s = self.now_s + seconds
+        if wake_s < self._alone_until_s:
+            self.now_s = wake_s
         else:
-            self._wait(self._running, self.now_s + seconds)
+            self._hub.switch(wake_s)
 
     def run_until(self, end_s: float) -> None:
         """Run the threads until then, or until one of them calls `interrupt`."""
         self._end_s, self.interrupted, wakes_s = end_s, False, self._wakes_s
-        try:
-            while (wake_s := min(wakes_s, default=inf)) <= self._end_s:
-                if wake_s > self.now_s:
-                    self.now_s = wake_s
-                self._running = wakes_s.index(wake_s)
-                self._threads[self._running].switch()
-        finally:
-            self._running = None
+        wake_s = min(wakes_s)
+        while wake_s <= self._end_s:
+            if wake_s > self.now_s:
+                self.now_s = wake_s
+            index = wakes_s.index(wake_s)
+            wakes_s[index] = end_s
+            self._alone_until_s = min(wakes_s)
+            wakes_s[index] = self._threads[index].switch()
+            wake_s = min(wakes_s)
+        self._alone_until_s = -inf
         if not self.interrupted:
             self.now_s = max(self.now_s, end_s)
 
     def interrupt(self) -> None:
-        self._end_s, self.interrupted = -inf, True
+        self._end_s = self._alone_until_s = -inf
+        self.interrupted = True
 
     def close(self) -> None:
         """A greenlet that is left asleep is never collected."""
         for thread in self._threads:
             thread.throw()
-
-    def _wait(self, index: int, wake_s: float) -> None:
-        wakes_s = self._wakes_s
-        wakes_s[index] = wake_s
-        if wake_s <= self._end_s and wake_s == min(wakes_s):
-            self.now_s = wake_s  # nothing else is due first, so no switch is needed
-        else:
-            self._hub.switch()
 
 
 class Simulation:
@@ -105,12 +101,12 @@ class Simulation:
         self.engine.on_event = self._note
         self.twin.on_change = self._look
         for task in self.engine.tasks:
-            rouse = self.clock.spawn(partial(_poll, task), self.clock.now_s)
+            rouse = self.clock.spawn(partial(_poll, task))
             for job in task.jobs:
                 job.wake = rouse
         look_s = board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
         for watcher, pin in zip(self.engine.pin_watchers, self.twin.pins.values(), strict=True):
-            pin.on_edge = self.clock.spawn(partial(self._watch, watcher, look_s), self.clock.now_s)
+            pin.on_edge = self.clock.spawn(partial(self._watch, watcher, look_s))
 
     def __enter__(self) -> Self:
         return self

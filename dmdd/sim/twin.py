@@ -1,35 +1,35 @@
 """The simulated twin of a board file: the `Ports` that its drivers and outputs are opened on."""
 
-import importlib
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import pairwise
 from random import Random
-from typing import Any, TypeVar
 
 from dmdd.board.model import Board
 from dmdd.clock import Clock
 from dmdd.errors import InputError, suggest
-from dmdd.hardware.outputs import BacklightCap, ControllerPark
+from dmdd.hardware.outputs import (
+    BacklightCap,
+    ControllerPark,
+    FilePark,
+    GpioPark,
+    HeartbeatSettings,
+)
 from dmdd.hardware.ports import EdgeInput, Folder, I2cDevice, Line, SpiDevice
-from dmdd.sim.buses import FolderLink, I2cLink, Link, SpiLink
 from dmdd.sim.faults import catalogue
 from dmdd.sim.faults.fault import Fault, Timing
 from dmdd.sim.heat import Heat
 from dmdd.sim.limits import read_limits
-from dmdd.sim.model import ChipModel
 from dmdd.sim.pins import FaultPin, OutputFolder, OutputLine
 from dmdd.sim.power import Power
 from dmdd.sim.signals import (
     NOISE_CELSIUS,
-    ChipWiring,
     Probe,
     noise_source,
     plain_probe,
     rail_probe,
 )
-
-L = TypeVar("L", bound=Link)
+from dmdd.sim.sockets import Sockets
 
 BACKLIGHT_STEPS = 1000
 FAN_IDLE_DUTY = 0
@@ -49,18 +49,19 @@ class Twin:
         self.heat = Heat(self.limits, clock)
         self.light_ratio = 0.0
         self.on_change: Callable[[], None] = lambda: None  # the mirrors parked, or were released
-        self.models: dict[str, ChipModel[Any]] = {}
-        self.links: dict[str, Link] = {}
-        self.pins = {name: FaultPin() for name in board.pins}
+        self._chips = Sockets(board, clock, self.random, self.power, self.dim)
+        self.models, self.links = self._chips.models, self._chips.links
+        for name, signal in board.signals.items():
+            self._chips.wirings[signal.chip].probes.setdefault(signal.channel, self._probe(name))
+        self._pins = {(pin.chip, pin.line): FaultPin() for pin in board.pins.values()}
+        self.pins = {name: self._pins[pin.chip, pin.line] for name, pin in board.pins.items()}
         self.park_lines: dict[int, OutputLine] = {}
         self.heartbeat: OutputLine | None = None
         self.backlight: OutputFolder | None = None
         self.fan: OutputFolder | None = None
         self._dimming_ratio = 1.0
-        self._ports: dict[tuple[object, ...], Any] = {}
-        self._fitting: str | None = None
-        self._wirings: dict[str, ChipWiring] = {}
-        self._fit_chips()
+        self._lines: dict[tuple[int | str, ...], OutputLine] = {}
+        self._output_folders: dict[str, OutputFolder] = {}
         self._fit_outputs()
         self.power.on_change = self._mirrors_changed
         self._lines_changed()
@@ -82,11 +83,11 @@ class Twin:
         for rail in self.power.rails.values():
             rail.upset = None
         self.heat.force(None)
-        for folder in filter(None, (self.backlight, self.fan)):
+        for folder in self._output_folders.values():
             folder.failing = False
-        lines = (*self.park_lines.values(), *filter(None, [self.heartbeat]))
-        for part in (*self.models.values(), *self.links.values(), *self.pins.values(), *lines):
-            part.repair()
+        for parts in (self.models, self.links, self._pins, self._lines):
+            for part in parts.values():
+                part.repair()
 
     def dim(self, ratio: float) -> None:
         """Set the light, as a controller does."""
@@ -98,67 +99,31 @@ class Twin:
         return self.fan is not None and max(self.fan.values.values()) > FAN_IDLE_DUTY
 
     def i2c(self, bus: str, address: int) -> I2cDevice:
-        if self._fitting and (bus, address) not in self._ports:
-            link, model = self._fit(I2cLink, (bus, address), self._fitting)
-            link.connect(model, model.settings.speed_hz)
-        return self._port(bus, address)
+        return self._chips.i2c_links[bus, address]
 
     def spi(self, device: str, mode: int, speed_hz: int) -> SpiDevice:
-        if self._fitting and (device,) not in self._ports:
-            link, model = self._fit(SpiLink, (device,), self._fitting)
-            link.connect(model, speed_hz)
-        return self._port(device)
+        return self._chips.spi_links[device]
 
     def folder(self, pattern: str) -> Folder:
-        if self._fitting and (pattern,) not in self._ports:
-            link, model = self._fit(FolderLink, (pattern,), self._fitting)
-            link.connect(model)
-        return self._port(pattern)
+        return self._output_folders.get(pattern) or self._chips.folder_links[pattern]
 
     def gpio_input(self, chip: str, line: int | str, active_low: bool) -> EdgeInput:
-        return self._port("input", chip, line)
+        return self._pins[chip, line]
 
     def gpio_line(self, chip: str, line: int | str, on_level: int) -> Line:
-        return self._claim("line", chip, line)
+        return self._claim(chip, line)
 
     def file_line(self, path: str, on_text: str, off_text: str) -> Line:
-        return self._claim("line", path)
+        return self._claim(path)
 
     def close(self) -> None:
         """Let go of any thread that a hung bus holds."""
         for link in self.links.values():
             link.repair()
 
-    def _port(self, *key: object) -> Any:
-        port = self._ports[key]
-        if self._fitting and self._fitting not in self.links:  # a second table for one chip
-            twin = next(name for name, link in self.links.items() if link is port)
-            self._wirings[self._fitting] = self._wirings[twin]
-            self.links[self._fitting], self.models[self._fitting] = port, self.models[twin]
-        return port
-
-    def _claim(self, *key: object) -> Line:
-        line: Line = self._ports[key]
-        line.set(False)
-        return line
-
-    def _fit_chips(self) -> None:
-        """Open each driver once, to learn which port it asks for. That touches no bus."""
-        for self._fitting, settings in self.board.chips.items():
-            settings.open(self, self.clock)
-        self._fitting = None
-        for name, signal in self.board.signals.items():
-            probes = self._wirings[signal.chip].probes
-            probes.setdefault(signal.channel, self._probe(name))
-
-    def _fit(self, kind: type[L], key: tuple[object, ...], name: str) -> tuple[L, Any]:
-        settings = self.board.chips[name]
-        wiring = self._wirings[name] = ChipWiring(self.clock, self.power, self.dim)
-        module = importlib.import_module(f"dmdd.sim.chips.{settings.driver}")
-        self.models[name] = module.MODEL(settings, wiring)
-        gate = self.power if settings.silent_when_parked else None
-        link = self._ports[key] = self.links[name] = kind(self.clock, self.random, gate)
-        return link, self.models[name]
+    def _claim(self, *place: int | str) -> Line:
+        self._lines[place].set(False)
+        return self._lines[place]
 
     def _probe(self, name: str) -> Probe:
         signal, noise = self.board.signals[name], noise_source(self.random)
@@ -187,27 +152,24 @@ class Twin:
 
     def _fit_outputs(self) -> None:
         board = self.board
-        for name, pin in board.pins.items():
-            self.pins[name] = self._ports.setdefault(("input", pin.chip, pin.line), self.pins[name])
         for index, output in enumerate(board.park):
             if not isinstance(output, ControllerPark):
-                self.park_lines[index] = self._line(output, self._lines_changed)
+                self.park_lines[index] = self._line(output)
         if board.heartbeat:
-            self.heartbeat = self._line(board.heartbeat, lambda: None)
+            self.heartbeat = self._line(board.heartbeat)
         if isinstance(board.brightness, BacklightCap):
             steps = dict.fromkeys(("brightness", "max_brightness"), BACKLIGHT_STEPS)
             self.backlight = self._attributes(board.brightness.path, steps)
         if board.fan:
             self.fan = self._attributes(board.fan.path, {board.fan.channel: FAN_IDLE_DUTY})
 
-    def _line(self, output: Any, on_change: Callable[[], None]) -> OutputLine:
+    def _line(self, output: FilePark | GpioPark | HeartbeatSettings) -> OutputLine:
         place = (output.path,) if output.driver == "file" else (output.chip, output.line)
-        line: OutputLine = self._ports.setdefault(("line", *place), OutputLine(on_change))
-        return line
+        return self._lines.setdefault(place, OutputLine(self._lines_changed))
 
     def _attributes(self, path: str, values: dict[str, int]) -> OutputFolder:
-        folder = OutputFolder(self._ports.get((path,)), self._light_changed, **values)
-        self._ports[path,] = folder
+        rest = self._output_folders.get(path) or self._chips.folder_links.get(path)
+        folder = self._output_folders[path] = OutputFolder(rest, self._light_changed, **values)
         return folder
 
     def _lines_changed(self) -> None:

@@ -50,7 +50,7 @@ class Fault:
 
 
 def at_once(action: Callable[["Twin"], object], quiet_s: float = 0.0) -> Callable[["Twin"], Timing]:
-    """A fault that is all there from its first instant. For `quiet_s` it is still no reason to act."""
+    """A fault that is all there at once, though for `quiet_s` it is no reason to act."""
 
     def play(twin: "Twin") -> Timing:
         action(twin)
