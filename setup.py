@@ -9,7 +9,7 @@ setup(
         Extension(
             "dmdd.wear._native",
             sources=[f"{NATIVE}/module.c", f"{NATIVE}/portable.c", f"{NATIVE}/avx512.c"],
-            depends=[f"{NATIVE}/frame.h"],
+            depends=[f"{NATIVE}/frame.h", f"{NATIVE}/walk.h"],
             extra_compile_args=["-O3", "-std=gnu11", "-Wall", "-Wextra", "-fvisibility=hidden"],
             optional=True,
         )

@@ -1,5 +1,8 @@
 """The wear tracker's tables in a board file: [frames] and [life]."""
 
+import math
+import re
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
@@ -7,11 +10,16 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, field_validator, model_validator
 
 from dmdd.dmd.duty import DEFAULT_GAMMA
-from dmdd.errors import suggest
+from dmdd.dmd.profile import Profile
+from dmdd.dmd.tables import DisplayMode
+from dmdd.errors import InputError, suggest
 from dmdd.settings import Percent, Settings
 
 MAX_SIDE_PIXELS = 16_384
 MAX_PIXELS = 50_000_000
+MAX_CYCLE_PERCENT = 101.5  # three figures that were each rounded up
+GAMMA_RANGE = (0.1, 10)
+MAX_DEGAMMA_POINTS = 4096
 
 # Each format's bytes in memory order, as ffmpeg and GStreamer name them; x is ignored.
 PIXEL_BYTES = {
@@ -47,6 +55,27 @@ def check_size(width: int, height: int) -> None:
         raise ValueError(
             f"{width} × {height} is too large: the limit is {MAX_PIXELS // 10**6} million pixels, "
             f"and {MAX_SIDE_PIXELS} a side"
+        )
+
+
+def display_mode(profile: Profile, width: int, height: int, name: str | None = None) -> DisplayMode:
+    """The mode called `name`, or else the one of this size, or else the nearest in shape."""
+    modes = {mode.name: mode for mode in profile.geometry.modes}
+    if name is None:
+        return modes.get(f"{width}x{height}") or min(
+            modes.values(),
+            key=lambda mode: round(abs(math.log(mode.width / mode.height * height / width)), 2),
+        )
+    if mode := modes.get(re.sub(r"\s*[xX×]\s*", "x", name.strip())):
+        return mode
+    raise InputError(f"the {profile.name} has no mode {name!r}; choose from {', '.join(modes)}")
+
+
+def check_cycle(percent: Sequence[float]) -> None:
+    if not 0 < sum(percent) <= MAX_CYCLE_PERCENT:
+        raise ValueError(
+            f"the colours add up to {sum(percent):g} % of the frame; they may leave part of it "
+            "dark, and cannot have more than all"
         )
 
 
@@ -103,11 +132,13 @@ class FramesSettings(Settings):
         None,
         description="Red, green and blue time. Default: the controller's figures, or 30, 50, 20.",
     )
-    gamma: float = Field(DEFAULT_GAMMA, ge=0.1, le=10, description="Light = level ^ gamma.")
+    gamma: float = Field(
+        DEFAULT_GAMMA, ge=GAMMA_RANGE[0], le=GAMMA_RANGE[1], description="Light = level ^ gamma."
+    )
     degamma: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(
         None,
         min_length=2,
-        max_length=4096,
+        max_length=MAX_DEGAMMA_POINTS,
         description="In place of gamma: light, 0 to 1, at evenly spaced levels from black to full.",
     )
 
@@ -129,7 +160,15 @@ class FramesSettings(Settings):
             raise ValueError("counter_offset_bytes lies inside the frame")
         if self.degamma and self.gamma != DEFAULT_GAMMA:
             raise ValueError("give gamma or degamma, not both")
+        if self.cycle_percent:
+            check_cycle(self.cycle_percent)
         return self
+
+    def problems(self, profile: Profile) -> Iterator[str]:
+        try:
+            display_mode(profile, self.width, self.height, self.mode)
+        except InputError as error:
+            yield f"frames.mode: {error}"
 
     @property
     def layout(self) -> Layout:

@@ -2,6 +2,7 @@
 
 from dmdd.board.model import Board
 from dmdd.dmd.limits import exceeds
+from dmdd.errors import InputError
 from dmdd.feed import Notice
 from dmdd.wear.exposure import Conditions, Exposure
 from dmdd.wear.ledger import MS_PER_HOUR, Ledger
@@ -13,6 +14,7 @@ HYSTERESIS_LIGHT_RATIO = 1.02
 
 ABOVE_CURVE = "above_derating_curve"
 OPTICAL = "optical_"
+LIGHT_NOT_JUDGED = "light_not_judged"
 READING_TITLES = {
     "array": "the array",
     "window": "the window",
@@ -25,6 +27,13 @@ class Alarms:
     def __init__(self, board: Board, exposure: Exposure) -> None:
         self._board, self._exposure = board, exposure
         self._standing: dict[str, str] = {}
+
+    def check_light(self) -> None:
+        """Read the spectrum, if there is one. After this, judging the light needs no disk."""
+        try:
+            self._board.light.optical_findings(self._board.profile)
+        except InputError as error:
+            self._set(LIGHT_NOT_JUDGED, f"the optical limits cannot be judged: {error}")
 
     def notices(self) -> list[Notice]:
         return [{"name": name, "message": text} for name, text in self._standing.items()]
@@ -54,7 +63,7 @@ class Alarms:
         if not now.operating:
             self._standing = {n: t for n, t in self._standing.items() if not n.startswith(OPTICAL)}
             return
-        if celsius is None:
+        if celsius is None or LIGHT_NOT_JUDGED in self._standing:
             return
         as_it_is = light.optical_findings(profile, light_ratio, celsius)
         with_margin = light.optical_findings(

@@ -75,7 +75,11 @@ def _is_content(file: Path, raw: bool) -> bool:
 def read_frames(path: Path, raw: Layout | None) -> Iterator[Frame]:
     try:
         with sys.stdin.buffer if path == STANDARD_INPUT else path.open("rb") as file:
-            frames = _raw_frames(file, raw) if raw else _decoded_frames(file, path.suffix.lower())
+            suffix = path.suffix.lower()
+            if raw and suffix not in IMAGE_SUFFIXES | VIDEO_SUFFIXES:
+                frames = _raw_frames(file, raw)
+            else:
+                frames = _decoded_frames(file, suffix)
             if (first := next(frames, None)) is None:
                 raise ValueError("has no frames")
             yield first

@@ -47,17 +47,19 @@ def _widened(field: NDArray[np.int64], bits: int) -> NDArray[np.int64]:
 def tables_for(tone: Tone, pixel_format: str) -> Tables:
     """What each of a pixel's three bytes adds to its level."""
     byte = np.arange(256, dtype=np.int64)
-    share = dict(zip("rgb", tone.cycle, strict=True))
+    # Rounding the running total, and not each share, keeps white at or under the full level.
+    # A controller's rounded figures can pass a whole frame, and are scaled to fit.
+    ends = np.rint(np.cumsum((0, *tone.cycle)) / max(1, sum(tone.cycle)) * FULL_LEVEL)
+    full = dict(zip("rgb", np.diff(ends), strict=True))
     lanes: Sequence[tuple[float, NDArray[np.int64]]]
     if pixel_format == "grey":
-        lanes = [(sum(tone.cycle), byte), (0, byte), (0, byte)]
+        lanes = [(ends[-1], byte), (0, byte), (0, byte)]
     elif pixel_format == "rgb565":
         fields = _widened(byte & 31, 5), _widened(byte >> 2, 6), _widened(byte >> 3, 5)
-        lanes = [(share[colour], field) for colour, field in zip("bgr", fields, strict=True)]
+        lanes = [(full[colour], field) for colour, field in zip("bgr", fields, strict=True)]
     else:
-        lanes = [(share[colour], byte) for colour in PIXEL_BYTES[pixel_format].strip("x")]
-    duty = np.array([weight * tone.light(levels) for weight, levels in lanes])
-    tables: Tables = np.rint(duty.clip(0, 1) * FULL_LEVEL).astype(np.uint16)
+        lanes = [(full[colour], byte) for colour in PIXEL_BYTES[pixel_format].strip("x")]
+    tables: Tables = np.rint([top * tone.light(levels) for top, levels in lanes]).astype(np.uint16)
     return tables
 
 
@@ -82,7 +84,6 @@ def _add_in_numpy(sums: Sums, pixels: Pixels, tables: Tables, shape: Shape, tick
         levels = wide_tables[0].take(lanes[0])
         for table, lane in zip(wide_tables[1:], lanes[1:], strict=False):
             levels += table.take(lane)
-        np.minimum(levels, FULL_LEVEL, out=levels)
         total += int(levels.sum(dtype=np.uint64))
         sums[top : top + rows] += levels * np.uint32(ticks)
     return total

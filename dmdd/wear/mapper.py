@@ -4,10 +4,10 @@ import math
 import threading
 
 from dmdd.board.model import Board
-from dmdd.board.wear import FramesSettings
+from dmdd.board.wear import FramesSettings, display_mode
 from dmdd.clock import Clock
 from dmdd.wear.dutymap import DutyMap
-from dmdd.wear.grid import Grid, area_of, display_mode
+from dmdd.wear.grid import Grid, area_of
 from dmdd.wear.meter import Meter
 from dmdd.wear.payload import LifetimeDuty
 from dmdd.wear.record import Record

@@ -60,6 +60,7 @@ class MemorySource(Source):
         if self._file:
             os.close(self._file.descriptor)
         self._file = None  # the mapping goes with the last array that uses it
+        self._counter = None
 
     def _wait_for_period(self) -> None:
         self._due_s += self._period_s

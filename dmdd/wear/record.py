@@ -51,10 +51,6 @@ class Record:
         draft = life / f".{self.number}.new"
         shutil.rmtree(draft, ignore_errors=True)
         StoredFile(draft / LEDGER_NAME).save(ledger.model_dump())
-        if os.geteuid() == 0:  # the service must be able to write what root has made for it
-            owner = life.stat()
-            for path in draft, draft / LEDGER_NAME:
-                os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
         draft.rename(self.folder)
         sync_folder(life)
 

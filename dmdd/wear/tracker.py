@@ -37,7 +37,7 @@ class Wear:
     def open(self) -> None:
         """Load the record and open the source of frames."""
         board = self._board
-        board.light.optical_findings(board.profile)  # reads the spectrum now, off the event loop
+        self._alarms.check_light()
         if board.frames:
             from dmdd.wear.mapper import Mapper
 

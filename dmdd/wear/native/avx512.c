@@ -1,12 +1,11 @@
 /* 64 pixels at a time. VBMI looks bytes up in 256 held in registers, and that one operation both
  * picks a colour out of the pixels and takes it through the low and high bytes of its table. */
-#include "frame.h"
+#include "walk.h"
 
 #if defined(__x86_64__)
 #include <immintrin.h>
 
 #define VBMI __attribute__((target("avx512f,avx512bw,avx512vbmi")))
-#define BLOCK 64
 
 struct bytes256 {
     __m512i quarter[4];
@@ -15,7 +14,7 @@ struct bytes256 {
 struct plan {
     struct bytes256 low[3], high[3]; /* the tables */
     __m512i pick[3];                 /* where a block holds each colour */
-    __m512i ticks;
+    __m512i ticks, colour;
 };
 
 bool has_avx512(void)
@@ -47,6 +46,7 @@ VBMI static void make_plan(struct plan *plan, const struct frame *frame)
             pick[at] = (uint8_t)(pixel * frame->pixel_bytes + byte);
         }
     }
+    plan->colour = _mm512_set1_epi64((long long)colour_bits(frame));
     plan->ticks = _mm512_set1_epi16((short)frame->ticks);
 }
 
@@ -56,21 +56,19 @@ INLINE uint64_t first_lanes(ptrdiff_t count)
     return count <= 0 ? 0 : count >= 64 ? UINT64_MAX : (UINT64_C(1) << count) - 1;
 }
 
-/* Adds `count` pixels, and returns lanes that add up to their levels. Masked lanes are neither
- * read nor written, so a row's last block stays inside both buffers. */
-VBMI INLINE __m512i add_block(const struct plan *plan, const uint8_t *pixels, uint32_t *sums,
-                              ptrdiff_t count, unsigned pixel_bytes, __m512i lit, bool skip_black)
+/* Masked lanes are neither read nor written, so a row's last block stays inside both buffers. */
+VBMI INLINE uint32_t add_block(const void *any_plan, const uint8_t *pixels, uint32_t *sums,
+                               size_t pixel_count, unsigned pixel_bytes)
 {
-    __m512i total = _mm512_setzero_si512(), seen = total, levels[2] = {total, total};
+    const struct plan *plan = any_plan;
+    const ptrdiff_t count = (ptrdiff_t)pixel_count;
+    __m512i total = _mm512_setzero_si512(), levels[2] = {total, total};
     struct bytes256 block = {{total, total, total, total}};
 
     for (unsigned at = 0; at < pixel_bytes; at++) {
         uint64_t inside = first_lanes(count * pixel_bytes - 64 * at);
         block.quarter[at] = _mm512_maskz_loadu_epi8(inside, pixels + 64 * at);
-        seen |= block.quarter[at];
     }
-    if (skip_black && !_mm512_test_epi64_mask(seen, lit))
-        return total;
 
     for (unsigned colour = 0; colour < (pixel_bytes == 1 ? 1 : 3); colour++) {
         struct bytes256 source = block;
@@ -81,12 +79,12 @@ VBMI INLINE __m512i add_block(const struct plan *plan, const uint8_t *pixels, ui
         __m512i values = look_up(&source, plan->pick[colour]);
         __m512i low = look_up(&plan->low[colour], values);
         __m512i high = look_up(&plan->high[colour], values);
-        levels[0] = _mm512_adds_epu16(levels[0], _mm512_unpacklo_epi8(low, high));
-        levels[1] = _mm512_adds_epu16(levels[1], _mm512_unpackhi_epi8(low, high));
+        levels[0] = _mm512_add_epi16(levels[0], _mm512_unpacklo_epi8(low, high));
+        levels[1] = _mm512_add_epi16(levels[1], _mm512_unpackhi_epi8(low, high));
     }
 
     for (unsigned half = 0; half < 2; half++) {
-        __m512i level = _mm512_min_epu16(levels[half], _mm512_set1_epi16((short)FULL_LEVEL));
+        __m512i level = levels[half];
         __m512i wide[2] = {_mm512_unpacklo_epi16(level, _mm512_setzero_si512()),
                            _mm512_unpackhi_epi16(level, _mm512_setzero_si512())};
         __m512i low = _mm512_mullo_epi16(level, plan->ticks);
@@ -101,41 +99,23 @@ VBMI INLINE __m512i add_block(const struct plan *plan, const uint8_t *pixels, ui
             total = _mm512_mask_add_epi32(total, inside, total, wide[part]);
         }
     }
-    return total;
+    return (uint32_t)_mm512_reduce_add_epi32(total);
 }
 
-VBMI INLINE uint64_t add_rows(const struct frame frame, const unsigned pixel_bytes)
+VBMI INLINE bool is_lit(const void *plan, const uint8_t *pixels, unsigned pixel_bytes)
 {
-    const __m512i lit = _mm512_set1_epi64((long long)colour_bits(&frame));
-    const bool skip_black = black_is_off(&frame);
-    const size_t whole = frame.width - frame.width % BLOCK;
-    uint64_t total = 0;
-    struct plan plan;
+    __m512i seen = _mm512_setzero_si512();
 
-    make_plan(&plan, &frame);
-    for (size_t y = 0; y < frame.height; y++) {
-        const uint8_t *row = frame.pixels + y * frame.stride;
-        uint32_t *sums = frame.sums + y * frame.width;
-        __m512i lanes = _mm512_setzero_si512();
-
-        for (size_t x = 0; x < whole; x += BLOCK)
-            lanes = _mm512_add_epi32(lanes, add_block(&plan, row + x * pixel_bytes, sums + x, BLOCK,
-                                                      pixel_bytes, lit, skip_black));
-        if (whole < frame.width)
-            lanes = _mm512_add_epi32(lanes, add_block(&plan, row + whole * pixel_bytes, sums + whole,
-                                                      frame.width % BLOCK, pixel_bytes, lit, false));
-        total += (uint32_t)_mm512_reduce_add_epi32(lanes);
-    }
-    return total;
+    for (unsigned at = 0; at < pixel_bytes; at++)
+        seen |= _mm512_loadu_si512(pixels + 64 * at);
+    return _mm512_test_epi64_mask(seen, ((const struct plan *)plan)->colour);
 }
 
 VBMI uint64_t add_avx512(const struct frame *frame)
 {
-    switch (frame->pixel_bytes) {
-    case 1: return add_rows(*frame, 1);
-    case 2: return add_rows(*frame, 2);
-    case 3: return add_rows(*frame, 3);
-    default: return add_rows(*frame, 4);
-    }
+    struct plan plan;
+
+    make_plan(&plan, frame);
+    return walk(frame, &plan, is_lit, add_block);
 }
 #endif

@@ -7,26 +7,38 @@
 
 #include "frame.h"
 
+#define MAX_WIDTH 65536 /* so that the size of a row cannot overflow */
+
 typedef uint64_t loop(const struct frame *);
 
 /* Reading a mapped file past its end raises SIGBUS, and another process can shorten the file at
  * any moment. While a thread is in a loop, that signal ends the loop instead of the process. */
-static _Thread_local sigjmp_buf *volatile way_out;
+struct way_out {
+    sigjmp_buf jump;
+    const Py_buffer *pixels;
+};
+
+static _Thread_local struct way_out *volatile way_out;
 static struct sigaction earlier_handler;
 
-static void on_bus_error(int number)
+static void on_bus_error(int number, siginfo_t *info, void *Py_UNUSED(context))
 {
-    if (way_out)
-        siglongjmp(*way_out, 1);
+    struct way_out *out = way_out;
+
+    if (out && info->si_code > 0 &&
+        (uintptr_t)info->si_addr - (uintptr_t)out->pixels->buf < (size_t)out->pixels->len)
+        siglongjmp(out->jump, 1);
+    /* Not ours: it takes the course that it would have taken without this module. */
     sigaction(number, &earlier_handler, NULL);
     raise(number);
 }
 
-static bool run_guarded(loop *add, const struct frame *frame, uint64_t *total)
+static bool run_guarded(loop *add, const struct frame *frame, const Py_buffer *pixels,
+                        uint64_t *total)
 {
-    sigjmp_buf here;
+    struct way_out here = {.pixels = pixels};
 
-    if (sigsetjmp(here, 0)) {
+    if (sigsetjmp(here.jump, 0)) {
         way_out = NULL;
         return false;
     }
@@ -34,6 +46,20 @@ static bool run_guarded(loop *add, const struct frame *frame, uint64_t *total)
     *total = add(frame);
     way_out = NULL;
     return true;
+}
+
+static bool levels_fit(const uint16_t (*tables)[256])
+{
+    uint32_t highest_level = 0;
+
+    for (unsigned colour = 0; colour < 3; colour++) {
+        uint16_t highest = 0;
+
+        for (unsigned value = 0; value < 256; value++)
+            highest = tables[colour][value] > highest ? tables[colour][value] : highest;
+        highest_level += highest;
+    }
+    return highest_level <= UINT16_MAX;
 }
 
 static const char *misfit(const struct frame *frame, const Py_buffer *sums, const Py_buffer *pixels,
@@ -57,6 +83,8 @@ static const char *misfit(const struct frame *frame, const Py_buffer *sums, cons
         return "the sums must be one aligned uint32 a pixel";
     if (tables->len != sizeof(uint16_t[3][256]) || (uintptr_t)tables->buf % sizeof(uint16_t))
         return "the tables must be 3 x 256 aligned uint16";
+    if (!levels_fit(frame->tables))
+        return "the tables add up to more than 16 bits";
     return NULL;
 }
 
@@ -81,7 +109,7 @@ static PyObject *call(loop *add, PyObject *args)
                                                : "ticks must be 0 to 65535";
     if (!problem) {
         Py_BEGIN_ALLOW_THREADS
-        whole = run_guarded(add, &frame, &total);
+        whole = run_guarded(add, &frame, &pixels, &total);
         Py_END_ALLOW_THREADS
     }
     PyBuffer_Release(&sums);
@@ -117,7 +145,9 @@ PyMODINIT_FUNC PyInit__native(void)
         PyModuleDef_HEAD_INIT, .m_name = "dmdd.wear._native", .m_size = -1, .m_methods = everywhere,
     };
     /* SA_NODEFER leaves the signal unblocked, so the jump has no mask to restore. */
-    const struct sigaction guard = {.sa_handler = on_bus_error, .sa_flags = SA_NODEFER};
+    const struct sigaction guard = {
+        .sa_sigaction = on_bus_error, .sa_flags = SA_SIGINFO | SA_NODEFER,
+    };
 
     if (sigaction(SIGBUS, &guard, &earlier_handler))
         return PyErr_SetFromErrno(PyExc_OSError);

@@ -1,82 +1,108 @@
-/* The loop for any processor. Compilers vectorise the test for black with SSE2 or NEON. */
-#include "frame.h"
+/* The loop for any processor. The test for black compiles to SSE2 or NEON. The look-ups are
+ * scalar, which beat AVX2's gathers, and two pixels then share each 64-bit multiply and add. */
+#include "walk.h"
 
 #include <string.h>
 
-/* Head-up content is thin lines on black. Short runs hug the lines; long ones cross the black. */
-#define SHORT_RUN 16
-#define LONG_RUN 64
+#define RUN 16 /* pixels; inside a lit block, runs this short hug the lines */
 
-INLINE bool is_black(const uint8_t *pixels, size_t bytes, uint64_t colour)
+typedef uint64_t vector __attribute__((vector_size(16)));
+
+struct plan {
+    uint32_t tables[3][256];
+    vector colour;
+    uint64_t ticks;
+    unsigned lead_bytes;
+    bool black_counts;
+};
+
+INLINE bool has_colour(const struct plan *plan, const uint8_t *pixels, size_t bytes)
 {
-    uint64_t seen = 0;
+    vector seen = {0}, next;
 
-    for (size_t at = 0; at < bytes; at += sizeof seen) {
-        uint64_t word;
-        memcpy(&word, pixels + at, sizeof word);
-        seen |= word;
+    for (size_t at = 0; at < bytes; at += sizeof next) {
+        memcpy(&next, pixels + at, sizeof next);
+        seen |= next;
     }
-    return !(seen & colour);
+    seen &= plan->colour;
+    return seen[0] | seen[1];
 }
 
-INLINE uint32_t level_of(const uint8_t *colour, const uint16_t (*tables)[256], unsigned pixel_bytes)
+INLINE bool is_lit(const void *plan, const uint8_t *pixels, unsigned pixel_bytes)
 {
+    return has_colour(plan, pixels, BLOCK * pixel_bytes);
+}
+
+INLINE uint32_t level_of(const struct plan *plan, const uint8_t *colour, unsigned pixel_bytes)
+{
+    const uint32_t(*tables)[256] = plan->tables;
     uint32_t level = tables[0][colour[0]];
 
     if (pixel_bytes == 2)
         level += tables[1][(uint8_t)(colour[0] >> 3 | colour[1] << 5)] + tables[2][colour[1]];
     else if (pixel_bytes > 2)
         level += tables[1][colour[1]] + tables[2][colour[2]];
-    return level < FULL_LEVEL ? level : FULL_LEVEL;
+    return level;
 }
 
-INLINE uint32_t add_run(const struct frame *frame, const uint8_t *pixels, uint32_t *restrict sums,
-                        size_t count, unsigned pixel_bytes)
+/* Two values as one word, in the order that they have in memory. */
+INLINE uint64_t pair(uint64_t first, uint64_t second)
 {
-    const uint8_t *colours = pixels + frame->lead_bytes;
-    uint32_t total = 0;
+    return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? first | second << 32 : first << 32 | second;
+}
 
-#pragma GCC unroll 16
-    for (size_t x = 0; x < count; x++) {
-        uint32_t level = level_of(colours + x * pixel_bytes, frame->tables, pixel_bytes);
-        sums[x] += level * frame->ticks;
-        total += level;
+INLINE uint32_t add_run(const struct plan *plan, const uint8_t *colours, uint32_t *sums,
+                        unsigned pixel_bytes)
+{
+    const uint64_t ticks = plan->ticks;
+    uint64_t totals = 0;
+
+#pragma GCC unroll 8
+    for (size_t x = 0; x < RUN; x += 2) {
+        const uint8_t *first = colours + x * pixel_bytes;
+        uint64_t both, levels = pair(level_of(plan, first, pixel_bytes),
+                                     level_of(plan, first + pixel_bytes, pixel_bytes));
+
+        memcpy(&both, sums + x, sizeof both);
+        both += levels * ticks;
+        memcpy(sums + x, &both, sizeof both);
+        totals += levels;
+        __asm__("" : "+r"(totals)); /* or the compiler saves these up, and runs out of registers */
     }
-    return total;
+    return (uint32_t)(totals + (totals >> 32));
 }
 
-INLINE uint64_t add_rows(const struct frame frame, const unsigned pixel_bytes)
+INLINE uint32_t add_block(const void *any_plan, const uint8_t *pixels, uint32_t *sums, size_t count,
+                          unsigned pixel_bytes)
 {
-    const uint64_t colour = colour_bits(&frame);
-    const size_t skippable = black_is_off(&frame) ? frame.width - frame.width % LONG_RUN : 0;
-    uint64_t total = 0;
+    const struct plan *plan = any_plan;
+    const uint8_t *colours = pixels + (pixel_bytes == 4 ? plan->lead_bytes : 0);
+    uint32_t total = 0;
+    size_t x = 0;
 
-    for (size_t y = 0; y < frame.height; y++) {
-        const uint8_t *row = frame.pixels + y * frame.stride;
-        uint32_t *sums = frame.sums + y * frame.width;
+    for (; x + RUN <= count; x += RUN)
+        if (plan->black_counts || has_colour(plan, pixels + x * pixel_bytes, RUN * pixel_bytes))
+            total += add_run(plan, colours + x * pixel_bytes, sums + x, pixel_bytes);
+    for (; x < count; x++) {
+        uint32_t level = level_of(plan, colours + x * pixel_bytes, pixel_bytes);
 
-        for (size_t start = 0; start < skippable; start += LONG_RUN) {
-            if (is_black(row + start * pixel_bytes, LONG_RUN * pixel_bytes, colour))
-                continue;
-            for (size_t x = start; x < start + LONG_RUN; x += SHORT_RUN) {
-                const uint8_t *run = row + x * pixel_bytes;
-                if (!is_black(run, SHORT_RUN * pixel_bytes, colour))
-                    total += add_run(&frame, run, sums + x, SHORT_RUN, pixel_bytes);
-            }
-        }
-        total += add_run(&frame, row + skippable * pixel_bytes, sums + skippable,
-                         frame.width - skippable, pixel_bytes);
+        sums[x] += level * (uint32_t)plan->ticks;
+        total += level;
     }
     return total;
 }
 
 uint64_t add_portable(const struct frame *frame)
 {
-    /* A constant pixel size gives each format a loop of its own. */
-    switch (frame->pixel_bytes) {
-    case 1: return add_rows(*frame, 1);
-    case 2: return add_rows(*frame, 2);
-    case 3: return add_rows(*frame, 3);
-    default: return add_rows(*frame, 4);
-    }
+    struct plan plan = {
+        .colour = {colour_bits(frame), colour_bits(frame)},
+        .ticks = frame->ticks,
+        .lead_bytes = frame->lead_bytes,
+        .black_counts = black_counts(frame),
+    };
+
+    for (unsigned colour = 0; colour < 3; colour++)
+        for (unsigned value = 0; value < 256; value++)
+            plan.tables[colour][value] = frame->tables[colour][value];
+    return walk(frame, &plan, is_lit, add_block);
 }
