@@ -39,7 +39,7 @@ class Publisher:
         clock: WallClock,
     ) -> None:
         self.outbox = Outbox(board.outbox, board.paths.service_state / "outbox.sqlite", clock)
-        self.link = Link(settings, board.device.id, self.outbox, self._presence)
+        self.link = Link(settings, board.device.id, self.outbox, self.presence)
         self._dmd, self._settings = board.profile.name, settings
         self._monitor, self._life, self._clock = monitor, life, clock
         self._first_change = Wakeup()
@@ -81,7 +81,7 @@ class Publisher:
         envelope = self._monitor.stamp()
         self.outbox.put(Message(leaf, {**envelope, **body, **envelope}, self._clock.kernel_boot))
 
-    def _presence(self, online: bool) -> Presence:
+    def presence(self, online: bool) -> Presence:
         status = self._monitor.status if online else None
         return {
             **self._monitor.stamp(),

@@ -75,6 +75,12 @@ class Mosquitto:
     def thaw(self):
         self.process.send_signal(signal.SIGCONT)
 
+    def retained_status(self):
+        with Subscriber(self.port) as latecomer:
+            status = latecomer.wait("status")
+            assert latecomer.received[0].retained
+            return status
+
     def _listening(self):
         assert self.process.poll() is None, self.log.read_text()
         with socket.socket() as probe:

@@ -17,6 +17,9 @@ from tests.support.bench import Bench
 from tests.support.fake_guard import FakeGuard
 from tests.support.waiting import wait_for
 
+WAITING_EVENTS = "dmdd_outbox_messages{events}"
+WAITING_TELEMETRY = "dmdd_outbox_messages{telemetry}"
+
 
 def mqtt_table(url, **settings):
     settings = {"url": url, "telemetry_period_s": 0.25, "retry_max_s": 0.2, **settings}

@@ -1,42 +1,18 @@
-"""The service against a real Mosquitto."""
+"""What reaches a real Mosquitto, and when."""
 
-import asyncio
-import gc
-import os
 import signal
 import socket
-import sqlite3
-import subprocess
-import sys
-import threading
-import time
-from contextlib import closing
 
 import jsonschema
-import paho.mqtt.client as paho
-import pytest
 
 from dmdd import feed
-from dmdd.telemetry.link import retry_delay_s
-from dmdd.telemetry.schema import PAYLOADS, schema_for
-from tests.support.mosquitto import Subscriber
-from tests.support.vehicle import mqtt_table
-from tests.support.waiting import free_port, wait_for
-
-WAITING_EVENTS = "dmdd_outbox_messages{events}"
-WAITING_TELEMETRY = "dmdd_outbox_messages{telemetry}"
-YEAR_S = 365 * 86_400
+from tests.support.schemas import PAYLOADS, schema_for
+from tests.support.vehicle import WAITING_EVENTS, WAITING_TELEMETRY, mqtt_table
+from tests.support.waiting import wait_for
 
 
 def identity(message):
     return message["boot"], message["seq"]
-
-
-def retained_status(broker):
-    with Subscriber(broker.port) as latecomer:
-        status = latecomer.wait("status")
-        assert latecomer.received[0].retained
-        return status
 
 
 def test_the_real_guards_messages_fit_their_schemas(build, broker, fleet):
@@ -67,7 +43,7 @@ def test_a_state_change_does_not_wait_for_the_period(build, broker, fleet):
     vehicle.guard.latch()
     assert fleet.wait("telemetry", state="fault")["rails"]["vbias"] == 12.0
     fleet.wait("status", state="fault")
-    assert retained_status(broker)["fault"] == "vbias_low"
+    assert broker.retained_status()["fault"] == "vbias_low"
     assert len(fleet.payloads("telemetry")) == 2
 
 
@@ -107,7 +83,7 @@ def test_a_killed_service_leaves_its_will_and_a_stopped_one_says_so(build, broke
         service.send_signal(signal_number)
         assert service.wait() == status
         fleet.wait("status", online=False)
-        last = retained_status(broker)
+        last = broker.retained_status()
         assert (last["online"], last["state"], "seq" in last) == (False, None, has_envelope)
 
 
@@ -170,113 +146,6 @@ def test_an_event_stored_offline_survives_a_kill_and_the_guard_forgetting_it(bui
     fleet.wait("telemetry", state="fault")
 
 
-def test_nothing_leaves_the_outbox_for_a_frozen_broker(build, broker, fleet):
-    vehicle = build(mqtt_table(broker.url, keepalive_s=2)).start()
-    fleet.wait("status", state="running")
-    broker.freeze()
-    vehicle.guard.latch()
-    assert vehicle.wait_metric("dmdd_mqtt_connected", 0)[WAITING_EVENTS] == 1
-    broker.thaw()
-    fleet.wait("events", kind="fault")
-    vehicle.wait_metric(WAITING_EVENTS, 0)
-    wait_for(lambda: retained_status(broker)["state"] == "fault")
-
-
-def test_twenty_broker_restarts_leave_no_client_task_or_descriptor(build, broker):
-    vehicle = build(mqtt_table(broker.url)).start()
-
-    def census():
-        gc.collect()
-        clients = sum(type(thing) is paho.Client for thing in gc.get_objects())
-        tasks = len(asyncio.all_tasks(vehicle.loop))
-        return clients, tasks, len(os.listdir("/proc/self/fd")), threading.active_count()
-
-    vehicle.wait_metric("dmdd_mqtt_connected", 1)
-    before = census()
-    for _ in range(20):
-        broker.stop()
-        vehicle.wait_metric("dmdd_mqtt_connected", 0)
-        broker.start()
-        vehicle.wait_metric("dmdd_mqtt_connected", 1)
-    wait_for(lambda: print(before, census()) or all(now <= then for now, then in zip(census(), before, strict=True)), timeout_s=2)
-
-
-def test_a_broker_that_never_answers_is_hung_up_on(build):
-    with socket.create_server(("127.0.0.1", 0)) as mute:
-        build(mqtt_table(f"mqtt://127.0.0.1:{mute.getsockname()[1]}", keepalive_s=2)).start()
-        connection, _ = mute.accept()
-        with connection, connection.makefile("rb") as stream:
-            assert b"dmdd-hud-01" in stream.read()  # returns only at the end of file
-        mute.accept()[0].close()
-
-
-@pytest.mark.parametrize(("failures", "longest_s"), [(0, 0.5), (3, 4), (10_000, 30)])
-def test_retries_back_off_with_jitter(failures, longest_s):
-    delays = {retry_delay_s(failures, 30) for _ in range(50)}
-    assert len(delays) > 1
-    assert longest_s / 2 <= min(delays) <= max(delays) <= longest_s
-
-
-HUNG_RESOLVER = """
-import socket, threading
-from dmdd.cli.main import main
-
-def hang(*_, **__):
-    print("looking up", flush=True)
-    threading.Event().wait()
-
-socket.getaddrinfo = hang
-main()
-"""
-
-
-def test_a_hung_resolver_delays_neither_the_service_nor_its_exit(build):
-    vehicle = build(mqtt_table(f"mqtt://localhost:{free_port()}"))
-    command = [sys.executable, "-c", HUNG_RESOLVER, "serve", "--config", vehicle.bench.config]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as service:
-        vehicle.bench.processes.append(service)
-        assert service.stdout.readline() == b"looking up\n"
-        vehicle.guard.latch()
-        vehicle.wait_metric(WAITING_EVENTS, 1)
-        service.terminate()
-        assert service.wait(60) == 0
-        assert service.stdout.read() == b""  # and no second thread was sent after the first
-
-
-def test_records_from_before_the_clock_was_set_get_their_true_time(build, broker, fleet):
-    vehicle = build(mqtt_table(broker.url) + "[outbox]\nflush_s = 0.1")
-    broker.stop()
-    began = time.time()
-    vehicle.clock.step_s = 100_000 - began
-    vehicle.start().wait_metric("dmdd_guard_up", 1)
-    vehicle.guard.latch()
-    vehicle.wait_metric(WAITING_TELEMETRY, lambda count: count >= 5)
-    assert not vehicle.page_status()["events"][-1]["clock_set"]
-
-    vehicle.clock.step_s = 0
-    broker.start()
-    fault = fleet.wait("events", kind="fault")
-    fleet.wait("telemetry", state="running")
-    vehicle.wait_metric(WAITING_TELEMETRY, 0)
-    messages = [fault, *fleet.payloads("telemetry")]
-    records = [fault["detail"]["fault"], *(m["fault"] for m in messages[1:] if m["fault"])]
-    assert all(message["clock_set"] for message in messages)
-    assert all(began - 3 < each["time"] < time.time() + 3 for each in messages + records)
-
-
-@pytest.mark.parametrize("years", [10, -10])
-def test_a_step_of_ten_years_changes_no_period_or_total(build, broker, fleet, monkeypatch, years):
-    vehicle = build(mqtt_table(broker.url, life_period_s=1)).start()
-    fleet.wait("life")
-    began, real_time = time.monotonic(), time.time
-    monkeypatch.setattr(time, "time", lambda: real_time() + years * YEAR_S)
-    fleet.received.clear()
-    wait_for(lambda: len(fleet.payloads("life")) >= 2 and len(fleet.payloads("telemetry")) >= 4)
-    assert len(fleet.payloads("telemetry")) <= (time.monotonic() - began) / 0.25 + 10
-    assert 0 < fleet.payloads("life")[-1]["operating_hours"] < 0.1
-    assert vehicle.wait_metric("dmdd_guard_up", 1)[WAITING_EVENTS] == 0
-
-
 def test_a_wear_warning_becomes_an_event_and_so_does_its_end(build, broker, fleet):
     vehicle = build(mqtt_table(broker.url)).start()
     live, notices = vehicle.wear.live, [{"name": "above_curve", "message": "too hot for this duty"}]
@@ -297,40 +166,3 @@ def test_a_busy_http_port_is_reported_and_retried(build, broker, fleet):
         assert f"127.0.0.1:{vehicle.bench.port}: Address already in use" in warning["message"]
         fleet.wait("telemetry", state="running")
     vehicle.wait_metric("dmdd_warnings", 0)
-
-
-def test_a_corrupt_outbox_is_kept_aside_and_reported(build, broker, fleet):
-    vehicle = build(mqtt_table(broker.url))
-    vehicle.outbox_path.parent.mkdir(parents=True)
-    vehicle.outbox_path.write_bytes(b"not a database" * 1000)
-    vehicle.guard.latch()
-    vehicle.start()
-    warning = fleet.wait("events", detail={"name": "outbox_corrupt"})
-    assert "outbox.sqlite.corrupt-1" in warning["message"]
-    assert vehicle.outbox_path.with_suffix(".sqlite.corrupt-1").read_bytes().startswith(b"not a")
-    fleet.wait("events", kind="fault")
-    vehicle.wait_metric("dmdd_outbox_durable", 1)
-
-
-def test_events_in_a_damaged_row_are_fetched_from_the_guard_again(build, broker, fleet):
-    vehicle = build(mqtt_table(broker.url))
-    broker.stop()
-    vehicle.guard.latch()
-    vehicle.start().wait_metric(WAITING_EVENTS, 1)
-    vehicle.stop()
-    with closing(sqlite3.connect(vehicle.outbox_path)) as database, database:
-        database.execute("UPDATE events SET body = zeroblob(length(body))")
-    vehicle.start().wait_metric("dmdd_guard_up", 1)
-    broker.start()
-    fleet.wait("events", detail={"name": "outbox_corrupt"})
-    fleet.wait("events", kind="fault")
-
-
-def test_without_a_usable_state_folder_everything_is_still_published(build, broker, fleet):
-    vehicle = build(mqtt_table(broker.url))
-    vehicle.bench.state.write_text("a file in the way")
-    vehicle.start().guard.latch()
-    fleet.wait("events", kind="fault")
-    fleet.wait("events", detail={"name": "outbox_failing"})
-    fleet.wait("telemetry", state="fault")
-    vehicle.wait_metric("dmdd_outbox_durable", 0)

@@ -10,12 +10,11 @@ from dmdd.errors import InputError
 from dmdd.telemetry import credentials
 from tests.support.mosquitto import Mosquitto, Subscriber
 from tests.support.tools import ROOT, tool
-from tests.support.vehicle import mqtt_table
+from tests.support.vehicle import WAITING_EVENTS, mqtt_table
 from tests.support.waiting import free_port, wait_for
 
 SHIPPED = ROOT / "config/mosquitto"
 PASSWORD = "s3cret pässword#1"
-WAITING_EVENTS = "dmdd_outbox_messages{events}"
 
 
 def openssl(folder, arguments):
@@ -46,7 +45,9 @@ def broker(tmp_path, certs):
     """The shipped listener at `by_certificate`, and its variant for passwords at `by_password`."""
     passwords, acl = tmp_path / "passwords", tmp_path / "acl"
     acl.write_text((SHIPPED / "acl").read_text())
-    subprocess.run([tool("mosquitto_passwd"), "-b", "-c", passwords, "hud-01", PASSWORD], check=True)
+    subprocess.run(
+        [tool("mosquitto_passwd"), "-b", "-c", passwords, "hud-01", PASSWORD], check=True
+    )
     shipped = (SHIPPED / "mosquitto.conf").read_text().partition("\nlistener 8883\n")[2]
     shipped = shipped.replace("/etc/mosquitto/certs", str(certs))
     shipped = shipped.replace("/etc/mosquitto/acl", str(acl))
@@ -122,7 +123,9 @@ def test_nothing_is_sent_unless_both_ends_check_out(
     assert not fleet.received
 
 
-def test_a_credential_is_read_again_and_never_shown(build, broker, fleet, certs, tmp_path, monkeypatch):
+def test_a_credential_is_read_again_and_never_shown(
+    build, broker, fleet, certs, tmp_path, monkeypatch
+):
     secret = tmp_path / "credentials/mqtt-password"
     secret.parent.mkdir()
     secret.write_text("s3cret but stale\n")

@@ -1,17 +1,11 @@
-"""JSON Schemas for the payloads, made from their types.
+"""JSON Schemas for the payloads, made from their types. The package ships a copy of each."""
 
-`python -m dmdd.telemetry.schema` rewrites the copies in `schemas/`.
-"""
-
-import json
-from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints, is_typeddict
 
 from dmdd import feed
 from dmdd.telemetry import payloads
 
-FOLDER = Path(__file__).with_name("schemas")
 PAYLOADS: dict[payloads.Leaf, Any] = {
     "status": payloads.Presence | payloads.Will,
     "telemetry": payloads.Telemetry,
@@ -59,8 +53,3 @@ def _describe(hint: Any, closed: bool) -> Schema:
         rest = {"additionalProperties": False} if closed else {}
         return {"type": "object", "properties": keys, "required": list(keys), **rest}
     return {"type": _SCALARS[hint]}
-
-
-if __name__ == "__main__":
-    for name in PAYLOADS:
-        (FOLDER / f"{name}.json").write_text(json.dumps(schema_for(name), indent=2) + "\n")

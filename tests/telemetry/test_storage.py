@@ -1,0 +1,43 @@
+"""The whole service on a disk that is damaged or unusable."""
+
+import sqlite3
+from contextlib import closing
+
+from tests.support.vehicle import WAITING_EVENTS, mqtt_table
+
+
+def test_a_corrupt_outbox_is_kept_aside_and_reported(build, broker, fleet):
+    vehicle = build(mqtt_table(broker.url))
+    vehicle.outbox_path.parent.mkdir(parents=True)
+    vehicle.outbox_path.write_bytes(b"not a database" * 1000)
+    vehicle.guard.latch()
+    vehicle.start()
+    warning = fleet.wait("events", detail={"name": "outbox_corrupt"})
+    assert "outbox.sqlite.corrupt-1" in warning["message"]
+    assert vehicle.outbox_path.with_suffix(".sqlite.corrupt-1").read_bytes().startswith(b"not a")
+    fleet.wait("events", kind="fault")
+    vehicle.wait_metric("dmdd_outbox_durable", 1)
+
+
+def test_events_in_a_damaged_row_are_fetched_from_the_guard_again(build, broker, fleet):
+    vehicle = build(mqtt_table(broker.url))
+    broker.stop()
+    vehicle.guard.latch()
+    vehicle.start().wait_metric(WAITING_EVENTS, 1)
+    vehicle.stop()
+    with closing(sqlite3.connect(vehicle.outbox_path)) as database, database:
+        database.execute("UPDATE events SET body = zeroblob(length(body))")
+    vehicle.start().wait_metric("dmdd_guard_up", 1)
+    broker.start()
+    fleet.wait("events", detail={"name": "outbox_corrupt"})
+    fleet.wait("events", kind="fault")
+
+
+def test_without_a_usable_state_folder_everything_is_still_published(build, broker, fleet):
+    vehicle = build(mqtt_table(broker.url))
+    vehicle.bench.state.write_text("a file in the way")
+    vehicle.start().guard.latch()
+    fleet.wait("events", kind="fault")
+    fleet.wait("events", detail={"name": "outbox_failing"})
+    fleet.wait("telemetry", state="fault")
+    vehicle.wait_metric("dmdd_outbox_durable", 0)
