@@ -6,7 +6,8 @@ from dmdd.hardware.attributes import read_number, read_optional
 from dmdd.hardware.ports import Folder
 
 PWM_FULL_SCALE = 255
-# The value of pwmN_enable that hands the duty to us.
+# Values of pwmN_enable. Any higher is one of the chip's automatic modes.
+PWM_UNCONTROLLED = 0
 PWM_MANUAL = 1
 
 
@@ -57,12 +58,13 @@ class FanDerater:
     def _raise(self) -> None:
         mode = read_optional(self._folder, self._mode_name)
         duty = read_number(self._folder, self._duty_name)
-        if duty >= self._least_duty:
+        # The ABI calls this mode "full speed", but pwm-fan is off in it. Full speed suits both.
+        wanted = PWM_FULL_SCALE if mode == PWM_UNCONTROLLED else self._least_duty
+        if duty >= wanted and mode != PWM_UNCONTROLLED:
             return
-        # The ABI calls mode 0 "full speed", but pwm-fan is off in it. Manual means one thing only.
         if mode is not None and mode != PWM_MANUAL:
             self._replace(self._mode_name, mode, PWM_MANUAL)
-        self._replace(self._duty_name, duty, self._least_duty)
+        self._replace(self._duty_name, duty, wanted)
 
     def _replace(self, name: str, old: float, new: int) -> None:
         self._folder.write(name, str(new))

@@ -16,7 +16,6 @@ CHANNELS = {4: "ain0", 5: "ain1", 6: "ain2", 7: "ain3"}
 FAULTS = {
     "stuck-busy": ChipFault("no conversion ever ends", "lost"),
     "reset": ChipFault("the chip resets in the middle of its next conversion", "harmless"),
-    "continuous": ChipFault("an earlier program left it converting AIN0 for ever", "harmless"),
     "wrong-chip": ChipFault("some other part answers, and ignores writes", "lost"),
 }
 
@@ -32,12 +31,6 @@ class Ads1115Model(RegisterModel[Ads1115Settings]):
 
     def faults(self) -> Mapping[str, ChipFault]:
         return FAULTS
-
-    def inject(self, name: str) -> None:
-        super().inject(name)
-        if name == "continuous":
-            self._config = 0x42E3
-            self._start()
 
     def read_register(self, register: int, length: int) -> bytes:
         if register not in (0, 1) or length != 2:
