@@ -1,0 +1,145 @@
+"""The bridge: which broker sessions this copy holds.
+
+- Its *home* session has a share of the group's telemetry. It takes an abandoned session for that if
+  there is one, so that a restart carries on where it stopped.
+- Any other abandoned session it unsubscribes, empties and ends.
+- One copy holds the group's *events* session, which is not shared. So a fault never queues behind
+  telemetry, and outlasts a restart of Mosquitto, which forgets shared subscriptions.
+
+There is no orderly stop. What was not acknowledged is sent again, and a duplicate is harmless.
+"""
+
+import asyncio
+import random
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+from dmdd.errors import DmddError
+from dmdd.fleet.link import Link, LinkLost, Login
+from dmdd.fleet.packets import Message
+from dmdd.fleet.roster import RELEASED, RENEW_S, ROSTER_ROOT, SESSION_PREFIX, Roster
+from dmdd.fleet.session import Session
+from dmdd.fleet.store import Store
+from dmdd.fleet.tally import Tally
+from dmdd.fleet.tasks import beside, task_group
+from dmdd.fleet.translate import Translator
+from dmdd.log import get_logger
+from dmdd.telemetry.payloads import topic
+
+# Between tries to connect, and between looks at the roster. Short, so as to be back before the
+# vehicles after a broker's restart; random, so that copies seldom reach for a session together.
+PAUSE_S = (0.1, 0.4)
+TOPICS = {
+    "events": [topic("+", "events")],
+    "telemetry": [topic("+", "telemetry"), topic("+", "life")],
+}
+
+Job = Callable[[Session], Awaitable[None]]
+
+
+class Bridge:
+    def __init__(self, login: Login, group: str, store: Store, tally: Tally) -> None:
+        self._login, self._group, self._tally = login, group, tally
+        self._shares = [f"$share/{group}/{name}" for name in TOPICS["telemetry"]]
+        self._new_session = partial(
+            Session, login=login, translator=Translator(), store=store, tally=tally
+        )
+        self._roster = Roster(group)
+        self._held: set[str] = set()
+        self._subscribed: dict[str, Session] = {}
+        self._home_name = ""
+
+    async def run(self, *, solo: bool) -> None:
+        while True:
+            try:
+                await (self._work_alone() if solo else self._work_in_group())
+            except LinkLost as lost:
+                broker = str(self._login.broker)
+                get_logger().warning("no link to the broker", broker=broker, why=str(lost))
+            await asyncio.sleep(random.uniform(*PAUSE_S))
+
+    async def _work_alone(self) -> None:
+        async def hold(kind: str) -> None:
+            session = self._new_session(f"{SESSION_PREFIX}{self._group}-solo-{kind}")
+            async with session.forwarding():
+                await self._listen(kind, TOPICS[kind], session)
+
+        async with beside(hold("events")):
+            await hold("telemetry")
+
+    async def _work_in_group(self) -> None:
+        # The roster has a connection of its own, so that its news never queues behind a backlog.
+        roster = self._roster
+        roster.forget()
+        link = Link(self._login, roster.me, lambda news: roster.hear(news.topic, news.payload))
+        async with link.connected(), task_group() as tasks:
+            for _ in range(2):  # the second answer comes behind the retained entries
+                await link.subscribe([roster.topic("+")], qos=0)
+            self._home_name = roster.choose_home(self._home_name)
+            take_share = partial(self._listen, "telemetry", self._shares)
+            take_events = partial(self._listen, "events", TOPICS["events"])
+            tasks.create_task(self._hold(self._home_name, take_share))
+            while True:
+                if roster.events_free(self._held):
+                    tasks.create_task(self._hold_a_while(roster.events_session, take_events))
+                home, abandoned = self._subscribed.get("telemetry"), roster.abandoned(self._held)
+                if home and abandoned:
+                    empty = partial(self._empty, home)
+                    tasks.create_task(self._hold_a_while(random.choice(abandoned), empty))
+                await link.sleep(random.uniform(*PAUSE_S))
+
+    async def _hold(self, name: str, job: Job) -> None:
+        """Keep a session on the roster while `job` runs, and end it if `job` ever finishes."""
+        session, entry = self._new_session(name), self._roster.topic(name)
+        session.link.will = Message(entry, RELEASED)
+        self._held.add(name)
+        try:
+            async with session.forwarding():
+                # Listed first: a subscribed session that nobody can find would swallow its share.
+                await self._claim(session.link, entry)
+                async with beside(self._renew_forever(session.link, entry)):
+                    await job(session)
+                await session.link.publish(entry, b"", retain=True)
+                await session.link.end_session()
+        finally:
+            self._held.discard(name)
+
+    async def _hold_a_while(self, name: str, job: Job) -> None:
+        """Another copy may take this session from us, which is no reason to drop the rest."""
+        try:
+            await self._hold(name, job)
+        except LinkLost as lost:
+            get_logger().info("let go of a session", session=name, why=str(lost))
+
+    async def _claim(self, link: Link, entry: str) -> None:
+        try:
+            await link.publish(entry, self._roster.claim, retain=True)
+        except DmddError as refusal:
+            raise DmddError(
+                f"{refusal}. Let the bridge read and write {ROSTER_ROOT}/#, or run one copy with "
+                "--solo"
+            ) from None
+
+    async def _renew_forever(self, link: Link, entry: str) -> None:
+        while True:
+            await link.sleep(RENEW_S)
+            link.post(entry, self._roster.claim, retain=True)
+
+    async def _listen(self, kind: str, topics: list[str], session: Session) -> None:
+        await session.link.subscribe(topics, qos=1)
+        get_logger().info(f"subscribed to {kind}", session=session.name)
+        self._subscribed[kind], self._tally.subscribed[kind] = session, True
+        try:
+            await session.link.sleep(None)
+        finally:
+            del self._subscribed[kind]
+            self._tally.subscribed[kind] = False
+
+    async def _empty(self, home: Session, abandoned: Session) -> None:
+        # Two copies may each take the other for dead. This round trip proves that our home is still
+        # ours, so they cannot both unsubscribe and leave the group without a member.
+        await home.link.subscribe(self._shares, qos=1)
+        await abandoned.link.unsubscribe(self._shares)
+        await abandoned.drain(f"{self._roster.topic(abandoned.name)}/end")
+        self._tally.drained_sessions += 1
+        get_logger().info("drained an abandoned session", session=abandoned.name)

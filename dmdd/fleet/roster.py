@@ -1,0 +1,80 @@
+"""Which copy of the bridge holds which broker session.
+
+A broker keeps a dead subscriber's messages in that subscriber's session. Mosquitto never offers
+them to the rest of the group, and goes on dealing the dead one its share. So the copies list their
+sessions on the broker, in one retained message each, and take over any that has been abandoned.
+
+The roster need not be exact. The broker lets one connection hold a session, so if two copies reach
+for the same one, the cost is a few duplicates.
+"""
+
+import json
+import random
+import secrets
+import time
+from collections.abc import Collection
+from typing import NamedTuple
+
+from dmdd.clock import Clock
+
+ROSTER_ROOT = "dmdd/ingest"
+SESSION_PREFIX = "dmdd-ingest-"
+RENEW_S = 5.0
+# A will frees a session at once. This is for when there is none: a copy that hangs, or one that
+# died while the broker was down.
+LEASE_S = 30.0
+RELEASED = json.dumps({"holder": None}).encode()
+
+
+class _Entry(NamedTuple):
+    holder: object
+    heard_s: float
+
+
+class Roster:
+    def __init__(self, group: str, clock: Clock = time) -> None:
+        self.me = f"dmdd-roster-{secrets.token_hex(5)}"
+        self.claim = json.dumps({"holder": self.me}).encode()
+        self.events_session = f"{SESSION_PREFIX}{group}-events"
+        self._group = group
+        self._clock = clock
+        self._entries: dict[str, _Entry] = {}
+
+    def topic(self, session: str) -> str:
+        return f"{ROSTER_ROOT}/{self._group}/{session}"
+
+    def hear(self, topic: str, payload: bytes) -> None:
+        session = topic.rpartition("/")[2]
+        # Whatever the roster says, never take the client id of anything but a bridge.
+        if not session.startswith(SESSION_PREFIX):
+            return
+        if not payload:
+            self._entries.pop(session, None)
+            return
+        try:
+            holder = json.loads(payload)["holder"]
+        except (ValueError, LookupError, TypeError, RecursionError):
+            holder = "unknown"  # a later version, perhaps: its lease still counts
+        self._entries[session] = _Entry(holder, self._clock.monotonic())
+
+    def forget(self) -> None:
+        """After a break, what was heard is out of date. The broker sends it all again."""
+        self._entries.clear()
+
+    def abandoned(self, held: Collection[str]) -> list[str]:
+        """Telemetry sessions that nobody holds, given the sessions that this copy does."""
+        others = self._entries.keys() - {self.events_session, *held}
+        return sorted(filter(self._free, others))
+
+    def choose_home(self, last_home: str) -> str:
+        abandoned = self.abandoned(())
+        if last_home in abandoned:
+            return last_home
+        return random.choice(abandoned or [SESSION_PREFIX + secrets.token_hex(5)])
+
+    def events_free(self, held: Collection[str]) -> bool:
+        return self.events_session not in held and self._free(self.events_session)
+
+    def _free(self, session: str) -> bool:
+        holder, heard_s = self._entries.get(session, (None, 0))
+        return holder in (None, self.me) or self._clock.monotonic() - heard_s > LEASE_S

@@ -1,0 +1,132 @@
+"""From a vehicle's MQTT message to encoded samples. Nothing in the message is trusted."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from enum import StrEnum, auto
+from functools import partial
+from typing import Any, NamedTuple
+
+from pydantic_core import from_json
+
+from dmdd.board.service import check_device_id
+from dmdd.fleet import remote_write
+from dmdd.fleet.remote_write import Template
+from dmdd.fleet.tables import TABLES, completed
+from dmdd.telemetry.series import Family
+from dmdd.telemetry.wallclock import is_set
+
+PAYLOAD_LIMIT_BYTES = 64 * 1024
+SAMPLE_LIMIT = 1000
+LABEL_LIMIT = 128
+# One sample from the future moves Prometheus's idea of now, and then it refuses everyone else's.
+FUTURE_LIMIT_S = 300
+# A fleet's vehicles share their label values. One that keeps inventing more would fill the store.
+NEW_SERIES_PER_DEVICE = 1000  # of telemetry and life, and as many of events
+KNOWN_SERIES_LIMIT = 100_000
+FORGET_S = 3600
+
+
+class Reason(StrEnum):
+    MALFORMED = auto()
+    OVERSIZED = auto()
+    WRONG_DEVICE = auto()
+    UNDATED = auto()
+    FUTURE = auto()
+    TOO_MANY_SERIES = auto()
+
+
+class Refused(Exception):
+    def __init__(self, reason: Reason, why: str) -> None:
+        super().__init__(why)
+        self.reason = reason
+
+
+class Record(NamedTuple):
+    device: str
+    time_ms: int
+    series: bytes
+    samples: int
+    news: Callable[[int], bytes] | None  # a fault's series, given the time to date it at
+
+
+class Translator:
+    def __init__(self, now: Callable[[], float] = time.time) -> None:
+        self._now = now
+        self._forget()
+
+    def translate(self, topic: str, raw: bytes) -> Record:
+        """Raises Refused, and nothing else, whatever the message holds."""
+        if len(raw) > PAYLOAD_LIMIT_BYTES:
+            raise Refused(Reason.OVERSIZED, f"it has more than {PAYLOAD_LIMIT_BYTES} bytes")
+        try:
+            _, _, device, leaf = topic.split("/")
+            payload = completed(leaf, from_json(raw))
+            if payload["device"] != check_device_id(device):
+                raise Refused(Reason.WRONG_DEVICE, f"it claims to be from {payload['device']!r}")
+            self._date(leaf, payload)
+            time_ms = round(payload["time"] * 1000)
+            samples = self._samples(device, leaf, payload)
+            series = remote_write.encode(device, samples, time_ms)
+            faults = leaf == "events" and self._samples(device, "news", payload)
+            news = partial(remote_write.encode, device, faults) if faults else None
+            return Record(device, time_ms, series, len(samples), news)
+        # The tables read a payload as if it were sound. This is how they fail when it is not.
+        except KeyError as error:
+            raise Refused(Reason.MALFORMED, f"it lacks {error}") from None
+        except (ArithmeticError, AttributeError, TypeError, ValueError) as error:
+            raise Refused(Reason.MALFORMED, str(error)) from None
+
+    def _date(self, leaf: str, payload: dict[str, Any]) -> None:
+        now, claimed = self._now(), payload["time"]
+        undated = not (is_set(claimed) and payload.get("clock_set", True))
+        wrong = undated or claimed > now + FUTURE_LIMIT_S
+        if leaf == "events":
+            # A reading at the wrong time is worse than none, but a fault must be heard of.
+            payload["time"], payload["dated_by"] = (
+                (now, "bridge") if wrong else (claimed, "vehicle")
+            )
+        elif undated:
+            raise Refused(Reason.UNDATED, "the vehicle's clock was never set")
+        elif wrong:
+            raise Refused(Reason.FUTURE, f"its time is {claimed - now:.0f} s ahead")
+
+    def _samples(
+        self, device: str, leaf: str, payload: dict[str, Any]
+    ) -> list[tuple[Template, float | None]]:
+        if self._known > KNOWN_SERIES_LIMIT or abs(self._now() - self._since) > FORGET_S:
+            self._forget()
+        author = device, leaf in ("events", "news")
+        samples = [
+            (known.get(labels) or self._learn(author, family, known, labels), value)
+            for family, known in self._tables[leaf]
+            for labels, value in family.read(payload)
+        ]
+        if len(samples) > SAMPLE_LIMIT:
+            raise Refused(Reason.TOO_MANY_SERIES, f"{len(samples)}; the limit is {SAMPLE_LIMIT}")
+        return samples
+
+    def _learn(
+        self,
+        author: tuple[str, bool],
+        family: Family,
+        known: dict[tuple[str, ...], Template],
+        labels: tuple[str, ...],
+    ) -> Template:
+        for text in labels:
+            if not (isinstance(text, str) and len(text) <= LABEL_LIMIT and text.isprintable()):
+                raise ValueError(f"a label of {family.name} is not a short line of text")
+        if self._introduced[author] >= NEW_SERIES_PER_DEVICE:
+            raise Refused(Reason.TOO_MANY_SERIES, f"it keeps inventing labels for {family.name}")
+        self._introduced[author] += 1
+        self._known += 1
+        named = dict(zip(family.labels, labels, strict=True))
+        template = known[labels] = remote_write.template(family.name, named)
+        return template
+
+    def _forget(self) -> None:
+        self._since, self._known = self._now(), 0
+        self._introduced: Counter[tuple[str, bool]] = Counter()
+        self._tables: dict[str, list[tuple[Family, dict[tuple[str, ...], Template]]]] = {
+            leaf: [(family, {}) for family in table] for leaf, table in TABLES.items()
+        }

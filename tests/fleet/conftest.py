@@ -1,0 +1,39 @@
+from contextlib import ExitStack
+
+import pytest
+
+from tests.fleet.rig import ScriptedStore, Vehicles
+from tests.support.ingest import Ingest
+from tests.support.mosquitto import Mosquitto
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as mosquitto:
+        yield mosquitto
+
+
+@pytest.fixture
+def vehicles(broker):
+    with Vehicles(broker.port) as publisher:
+        yield publisher
+
+
+@pytest.fixture
+def scripted():
+    with ScriptedStore() as store:
+        yield store
+
+
+@pytest.fixture
+def launch(tmp_path):
+    with ExitStack() as stack:
+        yield lambda *arguments: stack.enter_context(Ingest(tmp_path, *arguments))
+
+
+@pytest.fixture
+def bridge_to(broker, launch):
+    """Starts the group's first bridge, and waits for its subscriptions."""
+    return lambda store, *flags: launch(broker.url, store.write_url, *flags).wait(
+        telemetry=1, events=1
+    )
