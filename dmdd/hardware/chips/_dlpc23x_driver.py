@@ -22,6 +22,8 @@ from dmdd.hardware.chips._dlpc23x_readings import (
 from dmdd.hardware.chips._flags import Severity, sorted_status
 
 FULL_DIMMING = 0xFFFF
+# One damaged frame in 256 passes a CRC-8, so a change counts when two reads in a row agree.
+TRIES = 3
 # Short status comes from hardware, and outlives the firmware. Reading the history does not.
 HISTORY_PERIOD_S = 0.5
 LONGEST_REQUEST_S = 2.0
@@ -133,8 +135,7 @@ class Dlpc23x(Chip):
         return int.from_bytes(self.link.read(self._opcodes["dimming"], b"", 2), "little")
 
     def _confirmed_status(self) -> ShortStatus:
-        """One damaged frame in 256 passes a CRC-8, so a change must be read twice."""
-        for _ in range(3):
+        for _ in range(TRIES):
             status = self.link.short_status()
             seen = (status.mode, status.emergency_shutdown, status.error)
             if seen == self._trusted:
@@ -147,17 +148,14 @@ class Dlpc23x(Chip):
             return self._errors.take(word, None)
         if word == self._errors.word and now_s < self._history_due_s:
             return []
-        history = self._read_history()
-        if history != self._errors.history:
-            # The log may grow between the two reads. What both show is sure.
-            again = self._read_history()
-            if again.entries[: len(history.entries)] != history.entries:
-                raise ReadError("two reads of the error history differ")
-        self._history_due_s = now_s + HISTORY_PERIOD_S
-        return self._errors.take(word, history)
-
-    def _read_history(self) -> History:
-        return History.parse(self.link.read(READ_ERROR_HISTORY, b"", HISTORY_BYTES))
+        last = self._errors.history
+        for _ in range(TRIES):
+            history = History.parse(self.link.read(READ_ERROR_HISTORY, b"", HISTORY_BYTES))
+            if history.entries == last.entries:
+                self._history_due_s = now_s + HISTORY_PERIOD_S
+                return self._errors.take(word, history)
+            last = history
+        raise ReadError("the error history changes from each read to the next")
 
     def _diagnose(self, mode: Mode, raw: dict[str, int]) -> list[str]:
         asked_s = self._clock.monotonic()

@@ -40,6 +40,12 @@ class History(NamedTuple):
 EMPTY = History(0, ())
 
 
+def _surely_new(word: int, old_word: int) -> int:
+    """Class bits may pile up. One is the new error's if it has just risen, or stands alone."""
+    alone = word != old_word and (word & CLASS_MASK).bit_count() == 1
+    return word if alone else word & ~(old_word & CLASS_MASK)
+
+
 class ErrorLog:
     def __init__(self, tolerated_codes: Collection[int]) -> None:
         self.history = EMPTY
@@ -59,8 +65,7 @@ class ErrorLog:
                 cleared = history.entries[: len(known)] != known
                 errors = [entry >> 16 for entry in history.entries[0 if cleared else len(known) :]]
             if history is None or history.total > HISTORY_ENTRIES:
-                # Class bits may pile up, so only one that has just risen is sure to be new.
-                errors.append(word & ~(self.word & CLASS_MASK))
+                errors.append(_surely_new(word, self.word))
         self.word = word
         self.history = history or self.history
         return [name for error in errors for name in self._names(error)]

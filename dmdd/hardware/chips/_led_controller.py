@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Mapping, Sequence
 from math import inf
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
@@ -20,7 +20,7 @@ from dmdd.hardware.chip import (
 )
 from dmdd.hardware.chips._flags import FlaggedSettings, sorted_status
 from dmdd.hardware.chips._i2c import I2cChipSettings
-from dmdd.hardware.outputs import _GpioLine
+from dmdd.hardware.outputs import GpioLineSettings
 from dmdd.hardware.ports import Ports
 
 COLOURS = ("red", "green", "blue")
@@ -38,7 +38,7 @@ def shares(red: float, green: float, blue: float) -> Cycle | None:
 
 
 class LedControllerSettings(FlaggedSettings, I2cChipSettings):
-    host_irq: _GpioLine | None = Field(
+    host_irq: GpioLineSettings | None = Field(
         None, description="HOST_IRQ's `chip` and `line`, to keep off the bus while the chip boots."
     )
     full_led_currents: tuple[Code, Code, Code] | None = Field(
@@ -95,7 +95,7 @@ class LedController(Chip):
     def read(self, channels: Sequence[str]) -> list[Reading]:
         try:
             self.check_ready()
-            codes = self.read_currents() if set(channels).intersection(LED_CHANNELS) else ()
+            codes = self._live_currents() if set(channels).intersection(LED_CHANNELS) else ()
         except OSError as error:
             return [error] * len(channels)
         levels = dict(zip(COLOURS, codes, strict=False), brightest=max(codes, default=0))
@@ -104,14 +104,17 @@ class LedController(Chip):
 
     def read_dimming(self) -> float | None:
         self.check_ready()
-        pairs = zip(self.read_currents(), self._full_currents, strict=False)
+        # Twice, because this level is written back later.
+        if (codes := self._live_currents()) != self._live_currents():
+            raise ReadError("two reads of the LED currents differ")
+        pairs = zip(codes, self._full_currents, strict=False)
         return max((min(code / full, 1.0) for code, full in pairs), default=None)
 
     def set_dimming(self, ratio: float) -> None:
         self.check_ready()
         codes = [round(ratio * full) for full in self._full_currents]
         self.write_currents(codes)
-        found = self.read_currents()[: len(codes)]
+        found = self._live_currents()
         if any(code < other for code, other in zip(codes, found, strict=True)):
             raise ReadError(
                 f"the LED currents read back as {list(found)}, not {codes}: below the controller's "
@@ -119,7 +122,7 @@ class LedController(Chip):
             )
 
     def finish_status(
-        self, names: Sequence[str], raw: Mapping[str, Any], parked: bool | None = None
+        self, names: Sequence[str], raw: Mapping[str, int], parked: bool | None = None
     ) -> ChipStatus:
         """Add the colour cycle, which must neither delay a fault nor cost a status."""
         now_s = self._clock.monotonic()
@@ -128,3 +131,9 @@ class LedController(Chip):
             with contextlib.suppress(OSError):
                 self._cycle = self.read_cycle()
         return sorted_status(names, self._flags, raw, parked, self._cycle)
+
+    def _live_currents(self) -> Sequence[int]:
+        codes = self.read_currents()
+        if not any(codes):
+            self.check_identity()  # a data line that is stuck low must not pass for darkness
+        return codes

@@ -24,10 +24,6 @@ class Dlpc3436Model(LedControllerModel[chip.Dlpc3436Settings]):
             "automatic-currents": ChipFault("the controller sets the LED currents", "harmless"),
         }
 
-    def reset(self) -> None:
-        super().reset()
-        self._automatic_currents = self.currents
-
     def answer(self, request: bytes) -> bytes | None:
         match request:
             case chip.CONTROLLER_ID:
@@ -40,10 +36,8 @@ class Dlpc3436Model(LedControllerModel[chip.Dlpc3436Settings]):
                 return struct.pack("<4xBB", UNKNOWN_COMMAND, 0xFF)
             case chip.LED_CONTROL_METHOD:
                 return bytes(("automatic-currents" in self.active,))
-            case chip.LED_CURRENTS:
+            case chip.LED_CURRENTS | chip.AUTOMATIC_LED_CURRENTS:
                 return struct.pack("<3H", *self.currents)
-            case chip.AUTOMATIC_LED_CURRENTS:
-                return struct.pack("<3H", *self._automatic_currents)
             case chip.SEQUENCE_HEADER:
                 return _DUTIES + _DUTIES  # the look's, then the sequence's
         if request[:1] != chip.WRITE_LED_CURRENTS or len(request) != 7:

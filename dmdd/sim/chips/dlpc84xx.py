@@ -42,6 +42,8 @@ class Dlpc84xxModel(LedControllerModel[chip.Dlpc84xxSettings]):
         if self._busy_reads:
             self._busy_reads -= 1
             return bytes((_REPLY_HEADER | op.REPLY_BUSY,)).ljust(length, b"\0")
+        if self._unread is None and self.is_up():
+            return bytes(length)  # noise on the busy bit makes a host read again
         return super().read(length)
 
     def answer(self, request: bytes) -> bytes:
