@@ -67,6 +67,17 @@ class FaultPin:
         return seen
 
 
+class BootPin(FaultPin):
+    """A controller's own pin, which its driver reads to learn that it is still booting."""
+
+    def __init__(self, is_up: Callable[[], bool]) -> None:
+        super().__init__()
+        self._is_up = is_up
+
+    def asserted(self) -> bool:
+        return not self._is_up()
+
+
 class OutputFolder:
     """A backlight's or a fan's attributes. The rest of the folder may be a sensor's."""
 

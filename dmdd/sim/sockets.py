@@ -9,7 +9,7 @@ from dmdd.board.model import Board
 from dmdd.clock import Clock
 from dmdd.hardware.ports import Ports
 from dmdd.sim.buses import FolderLink, I2cLink, Link, SpiLink
-from dmdd.sim.model import ChipModel
+from dmdd.sim.pins import BootPin
 from dmdd.sim.power import Power
 from dmdd.sim.signals import ChipWiring
 
@@ -26,9 +26,10 @@ class Sockets:
         self.i2c_links: dict[tuple[str, int], I2cLink] = {}
         self.spi_links: dict[str, SpiLink] = {}
         self.folder_links: dict[str, FolderLink] = {}
+        self.boot_pins: dict[tuple[str, int | str], BootPin] = {}
         # By the chip's name. Two tables for one address share all three.
         self.links: dict[str, Link] = {}
-        self.models: dict[str, ChipModel[Any]] = {}
+        self.models: dict[str, Any] = {}
         self.wirings: dict[str, ChipWiring] = {}
         self._clock, self._random, self._power, self._dim = clock, random, power, dim
         for name, settings in board.chips.items():
@@ -43,6 +44,10 @@ class Sockets:
 
     def folder(self, pattern: str) -> FolderLink:
         return self._fit(self.folder_links, pattern, FolderLink)
+
+    def gpio_input(self, chip: str, line: int | str, active_low: bool) -> BootPin:
+        name = self._name
+        return self.boot_pins.setdefault((chip, line), BootPin(lambda: self.models[name].is_up()))
 
     def _fit(self, links: dict[K, L], address: K, kind: type[L]) -> L:
         name, settings = self._name, self._settings

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import pairwise
 from random import Random
+from typing import Any
 
 from dmdd.board.model import Board
 from dmdd.clock import Clock
@@ -20,6 +21,7 @@ from dmdd.sim.faults import catalogue
 from dmdd.sim.faults.fault import Fault, Timing
 from dmdd.sim.heat import Heat
 from dmdd.sim.limits import read_limits
+from dmdd.sim.model import ChipModel
 from dmdd.sim.pins import FaultPin, OutputFolder, OutputLine
 from dmdd.sim.power import Power
 from dmdd.sim.signals import (
@@ -50,7 +52,8 @@ class Twin:
         self.light_ratio = 0.0
         self.on_change: Callable[[], None] = lambda: None  # the mirrors parked, or were released
         self._chips = Sockets(board, clock, self.random, self.power, self.dim)
-        self.models, self.links = self._chips.models, self._chips.links
+        self.models: Mapping[str, ChipModel[Any]] = self._chips.models
+        self.links = self._chips.links
         for name, signal in board.signals.items():
             self._chips.wirings[signal.chip].probes.setdefault(signal.channel, self._probe(name))
         self._pins = {(pin.chip, pin.line): FaultPin() for pin in board.pins.values()}
@@ -108,7 +111,7 @@ class Twin:
         return self._output_folders.get(pattern) or self._chips.folder_links[pattern]
 
     def gpio_input(self, chip: str, line: int | str, active_low: bool) -> EdgeInput:
-        return self._pins[chip, line]
+        return self._pins.get((chip, line)) or self._chips.boot_pins[chip, line]
 
     def gpio_line(self, chip: str, line: int | str, on_level: int) -> Line:
         return self._claim(chip, line)

@@ -3,37 +3,47 @@
 import asyncio
 import math
 import os
-from functools import cache
 from pathlib import Path
 
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
-WIDTH, HEIGHT = 480, 240
+# It is drawn in blocks, so that a terminal can show it whole.
+COLUMNS, ROWS, BLOCK_PIXELS = 32, 16, 15
+WIDTH, HEIGHT = COLUMNS * BLOCK_PIXELS, ROWS * BLOCK_PIXELS
 FRAME_PERIOD_S = 0.1
 TURN_PERIOD_S = 12.0
 WHITE, CYAN, AMBER = (255, 255, 255), (0, 220, 255), (255, 170, 0)
-# A right turn: up the stem, then along the shaft and around the head.
-ARROW = [(-45, 70), (-45, -40), (10, -40), (10, -70), (62, -26), (10, 18), (10, -12), (-17, -12)]
-ARROW_FOOT = (-17, 70)
 
-
-@cache
-def _font(pixels: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    return ImageFont.load_default(pixels)
+# The seven segments of a digit, as lines, and which of them each digit lights.
+SEGMENTS = {
+    "a": (0, 0, 4, 0),
+    "b": (4, 0, 4, 4),
+    "c": (4, 4, 4, 8),
+    "d": (0, 8, 4, 8),
+    "e": (0, 4, 0, 8),
+    "f": (0, 0, 0, 4),
+    "g": (0, 4, 4, 4),
+}
+DIGITS = ("abcdef", "bc", "abdeg", "abcdg", "bcfg", "acdfg", "acdefg", "abc", "abcdefg", "abcdfg")
+# A right turn, about its middle column: the stem, the shaft, and the head's three steps.
+ARROW = ((-4, 4, -3, 10), (-4, 4, 1, 5), (2, 2, 2, 7), (3, 3, 3, 6), (4, 4, 4, 5))
 
 
 def draw(time_s: float) -> Image.Image:
     """The speed, the next turn and the distance to it. Like any HUD, it is mostly black."""
-    frame = Image.new("RGB", (WIDTH, HEIGHT))
-    pen = ImageDraw.Draw(frame)
+    blocks = Image.new("RGB", (COLUMNS, ROWS))
+    pen = ImageDraw.Draw(blocks)
     speed = round(72 + 16 * math.sin(time_s / 4))
-    pen.text((135, 172), str(speed), WHITE, _font(190), anchor="ms")
-    pen.text((135, 218), "km/h", WHITE, _font(28), anchor="ms")
+    for left, digit in zip((3, 10), divmod(speed, 10), strict=True):
+        for x0, y0, x1, y1 in (SEGMENTS[segment] for segment in DIGITS[digit]):
+            pen.line((left + x0, 2 + y0, left + x1, 2 + y1), WHITE)
     turns, progress = divmod(time_s / TURN_PERIOD_S, 1)
     side = -1 if turns % 2 else 1
-    pen.polygon([(375 + side * x, 102 + y) for x, y in (*ARROW, ARROW_FOOT)], CYAN)
-    pen.text((375, 218), f"{round(25 * (1 - progress)) * 10} m", AMBER, _font(28), anchor="ms")
-    return frame
+    for x0, y0, x1, y1 in ARROW:
+        left, right = sorted((24 + side * x0, 24 + side * x1))
+        pen.rectangle((left, y0, right, y1), CYAN)
+    pen.line((3, 13, 3 + round(25 * (1 - progress)), 13), AMBER)
+    return blocks.resize((WIDTH, HEIGHT), Image.Resampling.NEAREST)
 
 
 class FramePipe:

@@ -11,16 +11,20 @@ from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
+from dmdd.board.wear import DEFAULT_GAMMA
 from dmdd.feed import Band, Status
+from dmdd.sim.demo import hud
 from dmdd.sim.demo.scene import Entry, Scene
 
 WIDEST = 110
-PICTURE_COLUMNS, PICTURE_ROWS = 32, 8
+# Each character shows two of the picture's blocks, one above the other.
+PICTURE_COLUMNS, PICTURE_ROWS = hud.COLUMNS, hud.ROWS // 2
 NARROWEST_WITH_PICTURE = 76
-GAUGE_MARGIN = 32  # the columns of a row that are not its gauge
+READING_COLUMNS = 19  # with its label
+GAUGE_MARGIN = READING_COLUMNS + 17  # the columns of a row that are not its gauge
 OTHER_ROWS = 10  # all but the readings and the events
 MOST_EVENTS = 14
-DISPLAY_GAMMA = 2.2
+BLACK = Color.from_rgb(0, 0, 0)
 ENTRY_STYLES = {
     "script": "cyan",
     "fault": "bold red",
@@ -78,7 +82,7 @@ class View:
         heading.add_column(ratio=1)
         heading.add_column(justify="right")
         chips = (f"  simulated, with {', '.join(scene.chips)}", "dim")
-        badge = Text(f" {state.upper()} ", f"bold reverse {self._state_styles[state]}")
+        badge = Text(f"● {state.upper()}", f"bold {self._state_styles[state]}")
         heading.add_row(_row((f"dmdd · {scene.dmd}", "bold"), chips), badge)
         return heading
 
@@ -109,32 +113,39 @@ class View:
             *rows,
             _gauge("Array", celsius, "{:.1f} °C", park, cells, style),
             _gauge("Light", 100 * scene.light_ratio, "{:.0f} % ", whole, cells, "cyan"),
-            _gauge("Duty", None if duty is None else 100 * duty, "{:.1f} % ", whole, cells, "cyan"),
+            _gauge(
+                "Landed duty",
+                None if duty is None else 100 * duty,
+                "{:.1f} % ",
+                whole,
+                cells,
+                "cyan",
+            ),
         ]
 
     def _picture(self) -> list[Text]:
         scene = self._scene
         if scene.frame is None or not scene.light_ratio:
-            words = "mirrors parked" if not scene.light_ratio else ""
-            return [
-                Text(f"{words if row == PICTURE_ROWS // 2 - 1 else '':^{PICTURE_COLUMNS}}", "dim")
-                for row in range(PICTURE_ROWS)
-            ]
+            words = Text("mirrors parked".center(PICTURE_COLUMNS), "dim")
+            return [*[Text()] * (PICTURE_ROWS // 2 - 1), words]
         size = (PICTURE_COLUMNS, 2 * PICTURE_ROWS)
-        level = scene.light_ratio ** (1 / DISPLAY_GAMMA)
-        small = scene.frame.resize(size, Image.Resampling.BOX).point(lambda v: round(v * level))
+        level = scene.light_ratio ** (1 / DEFAULT_GAMMA)
+        small = scene.frame.resize(size, Image.Resampling.NEAREST).point(lambda v: round(v * level))
         pixels = small.tobytes()
         colours = [Color.from_rgb(*pixels[at : at + 3]) for at in range(0, len(pixels), 3)]
         rows = []
         for start in range(0, len(colours), 2 * PICTURE_COLUMNS):
             upper = colours[start : start + PICTURE_COLUMNS]
             lower = colours[start + PICTURE_COLUMNS : start + 2 * PICTURE_COLUMNS]
-            cells = (
-                ("▀" if top != bottom else " ", Style.from_color(top, bottom))
-                for top, bottom in zip(upper, lower, strict=True)
-            )
-            rows.append(Text.assemble(*cells, no_wrap=True))
+            rows.append(Text.assemble(*map(_cell, upper, lower), no_wrap=True))
         return rows
+
+
+def _cell(upper: Color, lower: Color) -> tuple[str, Style]:
+    """The shape alone tells the picture, for a terminal without colour."""
+    if upper == BLACK:
+        return " " if lower == BLACK else "▄", Style.from_color(lower, BLACK)
+    return "█" if upper == lower else "▀", Style.from_color(upper, lower)
 
 
 def _panel(
@@ -174,9 +185,9 @@ def _gauge(label: str, value: float | None, form: str, band: Band, cells: int, s
         track = Text.assemble(track[:place], (marker, style), track[place + 1 :])
     reading = "none   " if value is None else form.format(value).replace("-0.00", "0.00")
     return _row(
-        f"{label:<8}",
-        (f"{reading:>9}", "dim" if value is None else style),
-        (f"{band['min']:>5g} ", "dim"),
+        label,
+        (reading.rjust(READING_COLUMNS - len(label)), "dim" if value is None else style),
+        (f"{band['min']:>6g} ", "dim"),
         track,
         (f" {band['max']:<5g}", "dim"),
     )
