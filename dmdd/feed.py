@@ -10,6 +10,7 @@ from typing import Any, Literal, TypedDict
 FEED_VERSION = 1
 SNAPSHOT_PERIOD_S = 0.25
 STATES = ("parked", "starting", "running", "derated", "fault")
+HOLDS = ("requested", "suspend", "stopping", "hot", "cold", "waiting", "resting")
 
 
 class FaultRecord(TypedDict):
@@ -61,7 +62,7 @@ class Status(TypedDict):
     dmd: str
     state: str
     fault: FaultRecord | None
-    holds: list[str]  # why it is parked: requested, suspend, hot, cold, waiting, resting, stopping
+    holds: list[str]  # why it is parked, out of `HOLDS`
     warnings: list[Notice]
     array_celsius: float | None
     rails: dict[str, float]  # volts

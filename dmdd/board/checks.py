@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import combinations
+from math import inf
 
 from dmdd.board.model import SIGNAL_UNITS, TEMPERATURE_POINTS, Board
 from dmdd.board.rules import pin_source, rail_rule, rules_for
@@ -24,6 +26,8 @@ def wiring_problems(board: Board) -> Iterator[str]:
     yield from _signal_problems(board)
     yield from _output_problems(board)
     yield from _limit_problems(board)
+    if board.frames:
+        yield from board.frames.problems(board.profile)
 
 
 def shortfalls(board: Board) -> Iterator[str]:
@@ -47,10 +51,28 @@ def notes(board: Board) -> Iterator[str]:
     yield from board.light.notes(board.profile, board.temperature_point)
     for name, chip in board.chips.items():
         yield from (f"chips.{name}: {note}" for note in chip.notes())
+    for (first, one), (second, other) in combinations(board.signals.items(), 2):
+        if (one.chip, one.channel) == (other.chip, other.channel):
+            yield f"{first} and {second} read the same channel"
+    yield from _tight_differences(board)
     if all(isinstance(output, ControllerPark) for output in board.park):
         yield "every park output is a controller's command, so a dead bus would leave none"
     if board.brightness is None and board.fan is None:
         yield "with no [brightness] or [fan], the derated state only reports"
+
+
+def _tight_differences(board: Board) -> Iterator[str]:
+    """V_OFFSET comes up first, so for a while the whole of it lies between it and V_BIAS."""
+    delay = board.profile.sequencing.delay
+    for pair in rules_for(board).differences:
+        if delay and delay.first == pair.second and pair.first in delay.then:
+            highest_volts = rail_rule(board, delay.first).max_volts
+            name = f"{pair.first}_{pair.second}"
+            if board.limits.difference_volts.get(name, inf) < highest_volts:
+                yield (
+                    f"limits.difference_volts.{name}: {delay.first} comes up first, to as much as "
+                    f"{highest_volts:g} V, so a slow but healthy start-up would park"
+                )
 
 
 def _signal_problems(board: Board) -> Iterator[str]:
@@ -90,7 +112,7 @@ def _command_problems(board: Board, key: str, chip: str, command: Command) -> It
 
 
 def _output_problems(board: Board) -> Iterator[str]:
-    if board.park[0].backup:
+    if board.park.0.backup:
         yield "park.0.backup: the first park output cannot be a backup"
     for index, output in enumerate(board.park):
         key = f"park.{index}"

@@ -37,6 +37,8 @@ def encode(
         **about,
         "fault": fault,
         "rules": dataclasses.asdict(rules),
+        # Lets a replay do its sums on the very same numbers, and so meet each deadline exactly.
+        "monotonic_s": fault_s,
         "start_s": start_s - fault_s,
         "start": dataclasses.asdict(checkpoint),
     }

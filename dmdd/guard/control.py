@@ -2,6 +2,7 @@
 
 import json
 import socket
+import struct
 from pathlib import Path
 
 from dmdd.errors import DmddError
@@ -18,7 +19,8 @@ REQUESTS: dict[str, Request | None] = {
     "clear": "clear",
 }
 MAX_REQUEST_BYTES = 64
-ANSWER_TIMEOUT_S = 10.0
+ANSWER_TIMEOUT_S = 10
+_TIMEVAL = struct.pack("@ll", ANSWER_TIMEOUT_S, 0)
 
 
 def parse_request(line: bytes) -> Request | None:
@@ -33,8 +35,10 @@ def ask(path: Path, command: str) -> Status:
     """Send a command to the guard, and return its status after it."""
     try:
         with socket.socket(socket.AF_UNIX) as guard, socket_address(path) as address:
-            guard.settimeout(ANSWER_TIMEOUT_S)
+            # With Python's own time-out, a full queue of callers fails at once. This waits in it.
+            guard.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, _TIMEVAL)
             guard.connect(address)
+            guard.settimeout(ANSWER_TIMEOUT_S)
             guard.sendall(f"{command}\n".encode())
             with guard.makefile("rb") as stream:
                 answer = json.loads(stream.readline())

@@ -1,68 +1,86 @@
-"""The brightness cap and the fan. They have their own thread, so a slow one delays no park."""
+"""The brightness cap and the fan. Each is a job of its own, so a slow one delays no park."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 
 from dmdd.board.model import Board
+from dmdd.clock import Clock
+from dmdd.guard.inputs import Inputs
 from dmdd.guard.polling import Job, StatusJob
 from dmdd.hardware.outputs import ControllerCap, Derater
 from dmdd.hardware.ports import Ports
 
 # Another program may turn the brightness up again at any time.
 REAPPLY_S = 0.5
+# A level that is read back has been rounded to the controller's steps.
+LEVEL_STEP = 0.01
 
-
-class _ControllerDerater:
-    def __init__(self, settings: ControllerCap, job: StatusJob) -> None:
-        self._settings = settings
-        self._job = job
-
-    def apply(self, derated: bool) -> None:
-        percent = self._settings.cap_percent if derated else self._settings.normal_percent
-        self._job.want_dimming(percent / 100)
-
-
-def open_deraters(
-    board: Board, ports: Ports, controllers: Mapping[str, StatusJob]
-) -> dict[str, Derater]:
-    deraters: dict[str, Derater] = {}
-    if isinstance(board.brightness, ControllerCap):
-        job = controllers[board.brightness.chip]
-        deraters["brightness"] = _ControllerDerater(board.brightness, job)
-    elif board.brightness:
-        deraters["brightness"] = board.brightness.open(ports)
-    if board.fan:
-        deraters["fan"] = board.fan.open(ports)
-    return deraters
+Warn = Callable[[str, str | None], None]
 
 
 class DeratingJob(Job):
-    def __init__(
-        self,
-        deraters: Mapping[str, Derater],
-        start_s: float,
-        warn: Callable[[str, str | None], None],
-    ) -> None:
-        super().__init__(REAPPLY_S, start_s)
-        self._deraters = deraters
+    def __init__(self, name: str, derater: Derater, bus: str, clock: Clock, warn: Warn) -> None:
+        super().__init__(REAPPLY_S, clock.monotonic())
+        self.bus = bus
+        self.reachable: Callable[[], bool] = lambda: True
+        self._name = name
+        self._derater = derater
         self._warn = warn
-        self.derated = False
-        self._to_restore: set[str] = set()
+        self._derated = self._to_undo = False
 
     def want(self, derated: bool) -> None:
-        if derated != self.derated:
-            self.derated = derated
-            self.hurry()
+        self._derated = derated
+        self.hurry()
 
     def work(self) -> None:
-        derated = self.derated
-        if derated:
-            self._to_restore.update(self._deraters)
-        for name in sorted(self._to_restore):
-            try:
-                self._deraters[name].apply(derated)
-            except OSError as error:
-                self._warn(f"{name}_failed", f"cannot set the {name}: {error}")
-                continue
-            self._warn(f"{name}_failed", None)
-            if not derated:
-                self._to_restore.remove(name)
+        derated = self._derated
+        self._to_undo |= derated
+        if not (self._to_undo and self.reachable()):
+            return
+        try:
+            self._derater.apply(derated)
+        except OSError as error:
+            self._warn(f"{self._name}_failed", f"cannot set the {self._name}: {error}")
+            return
+        self._warn(f"{self._name}_failed", None)
+        self._to_undo = derated
+
+
+class _ControllerDerater:
+    """Only ever lowers the light: a display that is dimmed for the night stays so."""
+
+    def __init__(self, settings: ControllerCap, job: StatusJob, clock: Clock) -> None:
+        self._cap = settings.cap_percent / 100
+        self._normal = settings.normal_percent / 100
+        self._job = job
+        self._clock = clock
+        self._before: float | None = None
+
+    def answers(self) -> bool:
+        """A controller that is off has no light to cap, and one on a hung bus is not asked."""
+        job = self._job
+        return job.latest is not None and self._clock.monotonic() - job.latest_s < 2 * job.period_s
+
+    def apply(self, derated: bool) -> None:
+        chip = self._job.chip
+        level = chip.read_dimming()
+        if derated and (level is None or level > self._cap + LEVEL_STEP):
+            self._before = self._normal if level is None else level
+            chip.set_dimming(self._cap)
+        elif not derated and self._before is not None:
+            if level is None or abs(level - self._cap) <= LEVEL_STEP:  # else someone has chosen
+                chip.set_dimming(self._before)
+            self._before = None
+
+
+def derating_jobs(
+    board: Board, ports: Ports, inputs: Inputs, clock: Clock, warn: Warn
+) -> Iterator[DeratingJob]:
+    if isinstance(cap := board.brightness, ControllerCap):
+        derater = _ControllerDerater(cap, inputs.status_jobs[cap.chip], clock)
+        job = DeratingJob("brightness", derater, board.chips[cap.chip].bus_name(), clock, warn)
+        job.reachable = derater.answers
+        yield job
+    elif cap:
+        yield DeratingJob("brightness", cap.open(ports), "brightness", clock, warn)
+    if board.fan:
+        yield DeratingJob("fan", board.fan.open(ports), "fan", clock, warn)

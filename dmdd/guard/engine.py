@@ -18,10 +18,10 @@ from dmdd.board.rules import rules_for
 from dmdd.clock import Clock
 from dmdd.errors import DmddError
 from dmdd.feed import FaultRecord, Status
-from dmdd.guard.derating import DeratingJob, open_deraters
+from dmdd.guard.derating import derating_jobs
 from dmdd.guard.inputs import Inputs
 from dmdd.guard.parking import Parker, open_outputs
-from dmdd.guard.polling import Job, PinWatcher, Poller, SignalJob, StatusJob
+from dmdd.guard.polling import Job, PinWatcher, SignalJob, StatusJob
 from dmdd.guard.recorder import Recorder
 from dmdd.guard.status import StatusView
 from dmdd.hardware.chip import ChipStatus
@@ -101,14 +101,17 @@ class Engine:
         self._lit = False
         self._view = StatusView(board, rules)
         self._tick = _Tick(self.tick)
-        deraters = {} if observe else open_deraters(board, ports, controllers)
-        self._derating = DeratingJob(deraters, now_s, self.warn)
-        self.tasks = [*self.inputs.pollers.values(), self._task("supervisor", self._tick)]
-        if deraters:
-            self.tasks.append(self._task("derating", self._derating))
+        self._derated = False
+        self._deraters = (
+            [] if observe else list(derating_jobs(board, ports, self.inputs, clock, self.warn))
+        )
+        self.inputs.add_job("supervisor", self._tick)
+        for derater in self._deraters:
+            self.inputs.add_job(derater.bus, derater)
+        self.tasks = list(self.inputs.pollers.values())
         self.pin_watchers = self.inputs.pins
 
-        jobs = [job for poller in self.inputs.pollers.values() for job in poller.jobs]
+        jobs = [job for poller in self.tasks for job in poller.jobs]
         self.recorder = Recorder(board, sum(1 / job.period_s for job in jobs))
         if latched:
             self.restore_latch(latched)
@@ -167,8 +170,9 @@ class Engine:
 
     def close(self) -> None:
         """Put every output back, once the threads have stopped."""
-        self._derating.want(False)
-        self._derating.work()
+        for derater in self._deraters:
+            derater.want(False)
+            derater.work()
         for line in (*(output.line for output in self.parker.outputs), self._heartbeat):
             with contextlib.suppress(OSError):
                 if line is not None:
@@ -183,7 +187,7 @@ class Engine:
             self.recorder.entries.append((now_s, "read", job.names, values))
             actions = self.core.read(job.names, values, now_s)
             # While parked, derating starts and ends with no change of state.
-            if actions or self.core.derating != self._derating.derated:
+            if actions or self.core.derating != self._derated:
                 self._apply(actions, now_s)
             self.cycles += 1
             if job.errors:
@@ -212,7 +216,10 @@ class Engine:
         """Outputs first, then re-reads. Reporting comes last."""
         failure = self._drive(now_s)
         driven_s = self._clock.monotonic()
-        self._derating.want(self.core.derating)
+        if self.core.derating != self._derated:
+            self._derated = self.core.derating
+            for derater in self._deraters:
+                derater.want(self._derated)
         for action in reversed(actions):
             if isinstance(action, Reread):
                 self.inputs.reread(action.sources)
@@ -298,8 +305,3 @@ class Engine:
             except OSError as error:
                 self.warn("heartbeat_failed", f"cannot toggle the heartbeat line: {error}")
         return self._beat_s
-
-    def _task(self, name: str, job: Job) -> Poller:
-        poller = Poller(name, self._clock)
-        poller.add(job)
-        return poller

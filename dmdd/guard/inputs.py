@@ -31,6 +31,7 @@ class Inputs:
             for name, pin in board.pins.items()
         ]
         self._rules = rules
+        self._clock = clock
         self._timeouts_s = {source.name: source.timeout_s for source in rules.sources}
         self._job_of: dict[str, SignalJob | StatusJob] = {}
 
@@ -41,20 +42,20 @@ class Inputs:
             for signal_name, signal in board.signals.items():
                 if signal.chip == name:
                     groups[signal_name in board.profile.rails][signal_name] = signal
-            jobs: list[Job] = []
+            bus = settings.bus_name()
             for rails, signals in sorted(groups.items(), reverse=True):
                 period_ms = safety.rail_period_ms if rails else safety.temperature_period_ms
                 job = SignalJob(name, chip, signals, period_ms / 1000, now_s, on_signals)
                 self.signal_jobs.append(job)
                 self._job_of.update(dict.fromkeys(signals, job))
-                jobs.append(job)
+                self.add_job(bus, job)
             if settings.flags():
                 status = StatusJob(name, chip, safety.status_period_ms / 1000, now_s, on_status)
                 self.status_jobs[name] = self._job_of[name] = status
-                jobs.append(status)
-            for each in jobs:
-                bus = settings.bus_name()
-                self.pollers.setdefault(bus, Poller(bus, clock)).add(each)
+                self.add_job(bus, status)
+
+    def add_job(self, bus: str, job: Job) -> None:
+        self.pollers.setdefault(bus, Poller(bus, self._clock)).add(job)
 
     def reread(self, sources: tuple[str, ...]) -> None:
         for source in sources:

@@ -114,7 +114,7 @@ class SignalJob(Job):
 
 
 class StatusJob(Job):
-    """Reads a chip's flags, and carries the park and dimming commands that are meant for it."""
+    """Reads a chip's flags, and carries the park commands that are meant for it."""
 
     def __init__(
         self,
@@ -130,21 +130,16 @@ class StatusJob(Job):
         self.latest_s = -inf
         self.errors: dict[str, OSError] = {}
         self.error_count = 0
-        self._chip = chip
+        self.chip = chip
         self._report = report
-        # Other threads write the wishes, and only this one writes what was done about them.
+        # Other threads write the wish, and only this one writes what was done about it.
         # A wish is a new tuple each time, so asking for the same thing again is noticed.
         self._park_wish: tuple[bool] | None = None
         self._park_done: tuple[bool] | None = None
-        self._dimming_wish: tuple[float] | None = None
-        self._dimming_done: tuple[float] | None = None
 
     def want_parked(self, parked: bool) -> None:
         self._park_wish = (parked,)
         self.hurry()
-
-    def want_dimming(self, ratio: float) -> None:
-        self._dimming_wish = (ratio,)
 
     @property
     def obeyed(self) -> bool:
@@ -156,11 +151,11 @@ class StatusJob(Job):
         status = None
         try:
             if wish is not None and wish is not self._park_done:
-                self._chip.set_parked(*wish)
+                self.chip.set_parked(*wish)
         except OSError:
             wish = None  # the flags are still worth reading
         try:
-            status = self._chip.status()
+            status = self.chip.status()
             self.errors = {}
         except OSError as error:
             self.errors = {self.chip_name: error}
@@ -171,11 +166,6 @@ class StatusJob(Job):
                 # It has woken by itself: park it again. If it parks by itself, it is left so.
                 self._park_done = None
         self._report(self, status)
-        dimming = self._dimming_wish
-        if status is not None and dimming is not None and dimming is not self._dimming_done:
-            with contextlib.suppress(OSError):  # tried again next period
-                self._chip.set_dimming(*dimming)
-                self._dimming_done = dimming
 
 
 class PinWatcher:

@@ -73,6 +73,10 @@ class Chip:
         """Send the command once, or raise `OSError`. `status()` gives the read-back."""
         raise NotImplementedError
 
+    def read_dimming(self) -> float | None:
+        """The light's share of full scale, or None where it cannot be read. Raises `OSError`."""
+        return None
+
     def set_dimming(self, ratio: float) -> None:
         """Set the light to a share of full scale, or raise `OSError`."""
         raise NotImplementedError

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from dmdd.errors import InputError
 from dmdd.guard.black_box import FORMAT, VERSION
@@ -36,13 +36,24 @@ class _Cause(BaseModel, extra="allow"):
     message: str
 
 
-class Header(_Kind):
+class Header(_Kind, allow_inf_nan=False):
     device: str
     dmd: str
     fault: _Cause
     rules: Rules
+    monotonic_s: float
     start_s: float
     start: Checkpoint
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        rules = self.rules
+        rails = {rail.name for rail in rules.rails}
+        named = {rules.thermal.signal, *rails, *(chip for chip, _ in self.start.leftover_flags)}
+        paired = {rail for pair in rules.differences for rail in (pair.first, pair.second)}
+        if not named <= {s.name for s in rules.sources if s.timeout_s > 0} or not paired <= rails:
+            raise ValueError("the rules name a signal that they do not have")
+        return self
 
 
 @dataclass(frozen=True)

@@ -31,14 +31,17 @@ def rerun(record: Record, rules: Rules) -> list[Change]:
     if recorded != wanted:
         odd = ", ".join(sorted(recorded ^ wanted))
         raise InputError(f"the board file and the record do not have the same signals: {odd}")
-    core = Core(rules, header.start_s)
-    core.resume(header.start, header.start_s)
+    fault_s = header.monotonic_s
+    start = dataclasses.replace(header.start, entered_s=header.start.entered_s + fault_s)
+    core = Core(rules, header.start_s + fault_s)
+    core.resume(start, header.start_s + fault_s)
+    entries: list[Entry] = [(entry[0] + fault_s, *entry[1:]) for entry in record.entries]
     changes = []
-    for entry in record.entries if rules == header.rules else _retimed(record.entries, core):
+    for entry in entries if rules == header.rules else _retimed(entries, core):
         for action in _call(core, entry):
             if isinstance(action, Enter):
                 fault = core.fault if action.state is State.FAULT else None
-                changes.append(Change(entry[0], action.state, fault))
+                changes.append(Change(entry[0] - fault_s, action.state, fault))
     return changes
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dmdd.safety.actions import Action, Enter, Fault, Reread, Warn
+from dmdd.safety.flags import FlagMonitor
 from dmdd.safety.rails import RailMonitor
 from dmdd.safety.rules import LIGHT, Rules
 from dmdd.safety.silence import SilenceMonitor
@@ -28,6 +29,7 @@ class Checkpoint:
     entered_s: float
     requests: tuple[str, ...]
     alarms: tuple[str, ...]
+    leftover_flags: tuple[tuple[str, str], ...] = ()
 
 
 class Core:
@@ -45,10 +47,10 @@ class Core:
         self._entered_s = now_s
         self._values: dict[str, float] = {}
         self._asserted_pins: set[str] = set()
-        self._flag_seen_s: dict[tuple[str, str], float] = {}
         self._actions: list[Action] = []
         self._suspicions = Suspicions()
         self._silence = SilenceMonitor(rules, now_s)
+        self._flags = FlagMonitor(self._silence.sources)
         self._rails = RailMonitor(rules, self._values, self._suspicions)
         self._thermal = ThermalMonitor(rules.thermal, self._values, self._suspicions)
         self._startup = Deadline(min(STARTUP_GRACE_S, rules.startup_timeout_s))
@@ -82,17 +84,11 @@ class Core:
     ) -> Sequence[Action]:
         """Take a chip's valid status."""
         self._silence.heard_s[chip] = now_s
-        if faults and self._counts(chip):
-            message = f"{chip} reports {', '.join(faults)}"
-            self._latch(Fault(f"{chip}_{faults[0]}", message, chip, since_s=now_s), now_s)
-        for flag in warnings:
-            self._flag_seen_s[chip, flag] = now_s
-            self._warn(f"{chip}_{flag}", f"{chip} reports {flag}")
-        # A flag that flickers is one warning, and not a stream of them.
-        for (owner, flag), seen_s in list(self._flag_seen_s.items()):
-            if owner == chip and now_s - seen_s >= self._silence.sources[chip].timeout_s:
-                del self._flag_seen_s[owner, flag]
-                self._warn(f"{chip}_{flag}", None)
+        if new := self._flags.new_faults(chip, faults, self.state, now_s):
+            message = f"{chip} reports {', '.join(new)}"
+            self._latch(Fault(f"{chip}_{new[0]}", message, chip, since_s=now_s), now_s)
+        for name, text in self._flags.warnings(chip, warnings, now_s):
+            self._warn(name, text)
         return self._finish(now_s)
 
     def pin(self, name: str, asserted: bool, now_s: float) -> Sequence[Action]:
@@ -171,14 +167,20 @@ class Core:
         return holds
 
     def checkpoint(self) -> Checkpoint:
-        requests, alarms = sorted(self.requests), sorted(self._thermal.alarms)
-        return Checkpoint(self.state, self._entered_s, tuple(requests), tuple(alarms))
+        return Checkpoint(
+            self.state,
+            self._entered_s,
+            tuple(sorted(self.requests)),
+            tuple(sorted(self._thermal.alarms)),
+            tuple(self._flags.leftovers),
+        )
 
     def resume(self, checkpoint: Checkpoint, now_s: float) -> None:
         """Take up where another core stood at `now_s`, with its signals healthy."""
         self.state, self._entered_s = checkpoint.state, checkpoint.entered_s
         self.requests = set(checkpoint.requests)
         self._thermal.alarms = set(checkpoint.alarms)
+        self._flags.leftovers = dict.fromkeys(checkpoint.leftover_flags, now_s)
         self._startup.move(self._entered_s + self.rules.startup_timeout_s)
         for source in self.rules.sources:
             if self.state in SHOWING or not source.gated:
@@ -187,12 +189,9 @@ class Core:
             self._rails.armed = set(self._rail_names)
             self._values.update({r.name: (r.min_volts + r.max_volts) / 2 for r in self.rules.rails})
 
-    def _counts(self, source: str) -> bool:
-        """What a chip says while it loses power is no evidence."""
-        return self.state in LIT or not self._silence.sources[source].gated
-
     def _take(self, name: str, value: float | None, now_s: float) -> None:
-        if name in self._rail_names and not self._counts(name):
+        # What a converter says while it loses power is no evidence.
+        if name in self._rail_names and self.state not in LIT and self._silence.sources[name].gated:
             self._values.pop(name, None)
             return
         self._rails.track(name, value, now_s, self.state in LIT)
@@ -207,17 +206,23 @@ class Core:
 
     def _unready(self, now_s: float) -> list[str]:
         missing = self._silence.missing(now_s, gated_too=True)
-        return list(dict.fromkeys(self._rails.unsettled() + missing + sorted(self._asserted_pins)))
+        flagged = sorted(self._asserted_pins) + [chip for chip, _ in self._flags.leftovers]
+        return list(dict.fromkeys(self._rails.unsettled() + missing + flagged))
 
     def _check_startup(self, now_s: float) -> None:
         late = self._unready(now_s)
         if self._startup.wants_reread(now_s):
             self._suspicions.rereads += late
         elif now_s >= self._startup.due_s:
-            found = ", ".join(self._describe(name, now_s) for name in late) or "readings disagree"
-            message = f"not started after {self.rules.startup_timeout_s * 1000:g} ms: {found}"
-            signal = next(iter(late), None)
-            self._latch(Fault("startup_timeout", message, signal, since_s=now_s), now_s)
+            self._latch(self._startup_fault(late, now_s), now_s)
+
+    def _startup_fault(self, late: list[str], now_s: float) -> Fault:
+        waited = f"not started after {self.rules.startup_timeout_s * 1000:g} ms"
+        if self._flags.leftovers:
+            chip, flag = next(iter(self._flags.leftovers))
+            return Fault(f"{chip}_{flag}", f"{waited}: {chip} reports {flag}", chip, since_s=now_s)
+        found = ", ".join(self._describe(name, now_s) for name in late) or "readings disagree"
+        return Fault("startup_timeout", f"{waited}: {found}", next(iter(late), None), since_s=now_s)
 
     def _describe(self, name: str, now_s: float) -> str:
         if not self._silence.is_fresh(name, now_s):
@@ -251,6 +256,7 @@ class Core:
         if state not in SHOWING:
             self._forget_gated()
         if state is State.STARTING:
+            self._flags.release(now_s)
             self._startup.move(now_s + self.rules.startup_timeout_s)
         return True
 

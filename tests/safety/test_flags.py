@@ -3,8 +3,9 @@
 import pytest
 
 from dmdd.safety.actions import Fault, Warn
-from dmdd.safety.core import Checkpoint, Core
+from dmdd.safety.core import STARTUP_GRACE_S, Checkpoint, Core
 from dmdd.safety.rules import Source
+from dmdd.safety.states import State
 from tests.support.rig import OFF, STEP_S, Rig, make_rules
 
 
@@ -37,6 +38,67 @@ def test_a_flickering_warning_is_one_warning_and_ends_by_itself():
     assert core.flags("dlpc", [], [], 2002.0) == []
     assert core.flags("pmic", [], [], 2002.0) == [Warn("pmic_warm", None)]
     assert (core.state, core.warnings) == ("running", {})
+
+
+def restarted_with_a_flag_left_over(**values):
+    rig = with_pmic(gated=True).started()
+    rig.flags["pmic"] = (["power_good"], [])
+    rig.until("fault")
+    rig.values.update(values)
+    rig.request("clear")
+    rig.until("starting")
+    return rig.run(1)
+
+
+def test_a_flag_left_over_from_before_the_park_holds_up_the_start_until_it_is_cleared():
+    rig = restarted_with_a_flag_left_over()
+    assert rig.state == "starting"
+    rig.flags["pmic"] = ([], [])
+    assert rig.until("running") == STEP_S
+
+
+def test_a_left_over_flag_that_stays_latches_under_its_own_name():
+    rig = restarted_with_a_flag_left_over()
+    assert rig.until("fault") == pytest.approx(3, abs=2 * STEP_S)
+    message = "not started after 4000 ms: pmic reports power_good"
+    assert rig.core.fault == Fault("pmic_power_good", message, "pmic", None, rig.now_s)
+
+
+def test_a_left_over_flag_hides_no_other():
+    rig = restarted_with_a_flag_left_over()
+    rig.core.flags("pmic", ["power_good", "parity"], [], rig.now_s)
+    assert rig.core.fault.message == "pmic reports parity"
+
+
+def test_a_left_over_flag_that_ends_and_comes_back_is_new():
+    rig = restarted_with_a_flag_left_over(**OFF)
+    rig.core.flags("pmic", [], [], rig.now_s)
+    assert rig.state == "starting"
+    rig.core.flags("pmic", ["power_good"], [], rig.now_s)
+    assert rig.state == "fault"
+
+
+def test_a_chip_that_lost_its_power_has_no_flags_left_over():
+    rig = with_pmic(gated=True).started()
+    rig.core.flags("pmic", ["power_good"], [], rig.now_s)
+    del rig.flags["pmic"]
+    rig.run(0.5).request("clear")
+    rig.until("starting")
+    rig.core.flags("pmic", ["power_good"], [], rig.now_s)
+    assert rig.state == "fault"
+
+
+def test_a_flag_of_a_chip_that_is_always_on_counts_while_parked():
+    rig = with_pmic()
+    rig.core.flags("dlpc", ["dmd_error"], [], rig.now_s)
+    assert rig.core.fault.name == "dlpc_dmd_error"
+
+
+def test_a_checkpoint_carries_left_over_flags():
+    rig, twin = restarted_with_a_flag_left_over(), with_pmic(gated=True)
+    twin.core.resume(rig.core.checkpoint(), rig.now_s)
+    twin.core.flags("pmic", ["power_good"], [], rig.now_s)
+    assert twin.core.checkpoint() == rig.core.checkpoint()
 
 
 def with_pin():
@@ -103,21 +165,21 @@ def test_a_checkpoint_carries_a_replay_on():
 
 def test_a_replay_taken_up_while_running_watches_every_signal_at_once():
     rig = Rig(make_rules(gated=["vbias"]))
-    rig.core.resume(Checkpoint("running", 1.0, (), ()), rig.now_s)
+    rig.core.resume(Checkpoint(State.RUNNING, 1.0, (), ()), rig.now_s)
     assert rig.read("vdd") == ()
     rig.values["vbias"] = None
     assert rig.until("fault") == pytest.approx(0.1, abs=2 * STEP_S)
 
     rig = Rig(vbias=12.0)
-    rig.core.resume(Checkpoint("running", 1.0, (), ()), rig.now_s)
+    rig.core.resume(Checkpoint(State.RUNNING, 1.0, (), ()), rig.now_s)
     rig.read("vbias")
     assert rig.core.fault.name == "vbias_low"
 
 
 def test_a_replay_taken_up_while_starting_keeps_the_deadline():
     rig = Rig(make_rules(gated=["diode"]), **OFF)
-    rig.core.resume(Checkpoint("starting", rig.now_s - 3.95, (), ()), rig.now_s)
-    assert rig.core.due_s == rig.now_s
+    rig.core.resume(Checkpoint(State.STARTING, rig.now_s - 3.95, (), ()), rig.now_s)
+    assert rig.core.due_s == pytest.approx(rig.now_s + 0.05 - STARTUP_GRACE_S)
     rig.values["diode"] = None
     rig.until("fault", limit_s=0.2)
     assert rig.core.fault.message.endswith("diode is silent")

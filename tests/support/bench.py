@@ -4,15 +4,16 @@ import contextlib
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import urllib.request
 from pathlib import Path
 
 from dmdd.dmd.profile import load_profile
-
 from dmdd.errors import DmddError
 from dmdd.guard.control import ask
+from dmdd.unix_socket import socket_address
 from tests.support.waiting import free_port, wait_for
 
 DMDD = [sys.executable, "-m", "dmdd"]
@@ -100,16 +101,34 @@ class Bench:
         for name, rail in self.profile.rails.items():
             self.set_rail(name, rail.nominal_volts)
 
-    def start(self, command, *flags, **options):
+    def start(self, command, *flags, prefix=(), program=DMDD, **options):
         """Start `dmdd COMMAND` in a process group of its own. Its log goes to `self.log`."""
         with self.log.open("ab") as log:
             process = subprocess.Popen(
-                [*DMDD, command, "--config", self.config, *flags],
+                [*prefix, *program, command, "--config", self.config, *flags],
                 start_new_session=True,
                 **{"stderr": log, **options},
             )
         self.processes.append(process)
         return process
+
+    def child(self, parent, command):
+        """The process id of the `dmdd COMMAND` that `dmdd run` started."""
+
+        def find():
+            children = Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text().split()
+            words = {pid: Path(f"/proc/{pid}/cmdline").read_text().split("\0") for pid in children}
+            return next((int(pid) for pid in children if command in words[pid]), None)
+
+        return wait_for(find, f"dmdd {command}")
+
+    def connect(self, name):
+        """A client on one of the guard's sockets."""
+        client = socket.socket(socket.AF_UNIX)
+        with socket_address(self.runtime / name) as address:
+            client.connect(address)
+        client.settimeout(60)
+        return client
 
     def cli(self, command, *flags):
         arguments = [*DMDD, command, "--config", self.config, *flags]

@@ -1,0 +1,145 @@
+"""The latch and the event journal on disk."""
+
+import json
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+
+from dmdd import clock
+from dmdd.board.paths import PathSettings
+from dmdd.guard import journal
+from dmdd.guard.journal import Journal
+from dmdd.guard.latch import Latch
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+TEN_YEARS_S = 10 * 365 * 86_400
+
+
+@pytest.fixture
+def paths(tmp_path):
+    return PathSettings(state=tmp_path / "state", runtime=tmp_path / "run")
+
+
+def latched(paths):
+    fault = {
+        "name": "vbias_low",
+        "message": "vbias is 12.000 V, outside 17.5 to 18.5 V",
+        "signal": "vbias",
+        "value": 12.0,
+        "time": time.time(),
+        "black_box": None,
+    }
+    latch = Latch(paths, freed_by_boot=False)
+    latch.set(fault, clock.uptime_s())
+    latch.save()
+    return latch, fault
+
+
+def reboot(paths, monkeypatch):
+    shutil.rmtree(paths.runtime)
+    monkeypatch.setattr(clock, "kernel_boot_id", lambda: "another boot")
+
+
+def test_a_latch_outlives_a_boot_until_it_is_cleared(paths, monkeypatch):
+    latch, fault = latched(paths)
+    reboot(paths, monkeypatch)
+    assert Latch(paths, freed_by_boot=False).load() == fault
+    latch.clear()
+    latch.save()
+    assert Latch(paths, freed_by_boot=False).load() is None
+
+
+def test_latch_boot_holds_through_a_restart_and_ends_with_the_boot(paths, monkeypatch):
+    _, fault = latched(paths)
+    assert Latch(paths, freed_by_boot=True).load() == fault
+    reboot(paths, monkeypatch)
+    assert Latch(paths, freed_by_boot=True).load() is None
+
+
+@pytest.mark.parametrize("content", [b"", b"\0" * 4096, b'{"version": 1', b'{"version": 2}', b"[]"])
+@pytest.mark.parametrize("freed_by_boot", [False, True])
+def test_an_unreadable_latch_counts_as_set_and_is_kept_aside(paths, content, freed_by_boot):
+    paths.guard_state.mkdir(parents=True)
+    (paths.guard_state / "latch.json").write_bytes(content)
+    latch = Latch(paths, freed_by_boot)
+    assert latch.load()["name"] == "latch_unreadable"
+    latch.clear()
+    latch.save()
+    assert latch.load() is None
+    assert (paths.guard_state / "latch.json.corrupt-1").read_bytes() == content
+
+
+def test_one_good_copy_gives_the_cause(paths):
+    _, fault = latched(paths)
+    (paths.runtime / "latch.json").write_text("torn")
+    assert Latch(paths, freed_by_boot=False).load() == fault
+
+
+def test_a_dead_disk_does_not_keep_the_latch_from_the_runtime_folder(paths):
+    paths.state.write_text("in the way")
+    with pytest.raises(OSError, match="Not a directory"):
+        latched(paths)
+    assert Latch(paths, freed_by_boot=False).load()["name"] == "vbias_low"
+
+
+@pytest.mark.parametrize("step_s", [TEN_YEARS_S, -TEN_YEARS_S])
+def test_a_latch_gets_its_true_time_once_the_clock_is_set(paths, monkeypatch, step_s):
+    latch, fault = latched(paths)
+    assert latch.redate() is None
+    wall = time.time
+    monkeypatch.setattr(time, "time", lambda: wall() + step_s)
+    assert latch.redate() == pytest.approx(fault["time"] + step_s, abs=4)
+    reboot(paths, monkeypatch)
+    monkeypatch.setattr(time, "time", wall)
+    assert latch.redate() is None
+
+
+def test_a_version_1_latch_opens(paths):
+    shutil.copytree(SAMPLES / "latch-v1", paths.guard_state)
+    fault = Latch(paths, freed_by_boot=False).load()
+    assert (fault["name"], fault["signal"]) == ("vbias_low", "vbias")
+    assert fault["black_box"] == "000001-vbias_low.jsonl"
+
+
+def saved(path, numbers):
+    events = Journal(path)
+    events.load()
+    for number in numbers:
+        events.add(b'{"seq":%d}\n' % number)
+        events.save()
+
+
+def numbers_in(path):
+    return [json.loads(line)["seq"] for line in Journal(path).load()]
+
+
+def test_the_journal_keeps_events_across_restarts_and_passes_over_a_torn_line(tmp_path):
+    path = tmp_path / "events.jsonl"
+    saved(path, [1, 2])
+    with path.open("ab") as file:
+        file.write(b'{"seq":')
+    saved(path, [3, 4])
+    assert numbers_in(path) == [1, 2, 3, 4]
+
+
+def test_the_journal_is_bounded(tmp_path, monkeypatch):
+    monkeypatch.setattr(journal, "KEPT_EVENTS", 5)
+    path = tmp_path / "events.jsonl"
+    saved(path, range(40))
+    assert numbers_in(path) == [35, 36, 37, 38, 39]
+    assert len(path.read_bytes().splitlines()) <= 1 + 2 * 5
+
+
+def test_a_damaged_journal_is_kept_aside(tmp_path):
+    (tmp_path / "events.jsonl").write_bytes(b"\0" * 100)
+    with pytest.raises(OSError, match=r"kept as .*events\.jsonl\.corrupt-1"):
+        Journal(tmp_path / "events.jsonl").load()
+    assert numbers_in(tmp_path / "events.jsonl") == []
+
+
+def test_a_version_1_journal_opens():
+    events = [json.loads(line) for line in Journal(SAMPLES / "events-v1/events.jsonl").load()]
+    kinds = [event["kind"] for event in events]
+    assert kinds == ["start", "state", "state", "fault", "state", "stop"]

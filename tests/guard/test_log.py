@@ -1,0 +1,55 @@
+"""The log never makes its caller wait."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+
+from dmdd import log
+from dmdd.clock import FakeClock
+from tests.support.waiting import wait_for
+
+SAY = (
+    "import logging; from dmdd import log; log.configure('guard');"
+    "log.get_logger().error('vbias is low', volts=12.0); logging.warning('from a library')"
+)
+
+
+def test_a_blocked_reader_costs_counted_lines_and_nothing_else():
+    unread, full = os.pipe()
+    sink = log.LogSink(full, lambda entry: entry["event"].ljust(1000))
+    for number in range(3 * log.QUEUE_ENTRIES):
+        sink.put({"event": str(number)})
+    assert sink.dropped >= log.QUEUE_ENTRIES
+    os.close(unread)
+    wait_for(lambda: sink.dropped > 2.5 * log.QUEUE_ENTRIES, "the rest to be counted as lost")
+
+
+def test_repeats_are_rate_limited_and_owned_up_to(tmp_path):
+    clock, path = FakeClock(), tmp_path / "log"
+    with path.open("wb") as file:
+        sink = log.LogSink(file.fileno(), json.dumps, clock.monotonic)
+        for _ in range(100):
+            sink.put({"event": "again"})
+        clock.sleep(log.REPEAT_WINDOW_S)
+        sink.put({"event": "again"})
+        wait_for(lambda: "repeats_left_out" in path.read_text())
+    lines = [json.loads(line) for line in path.read_text().splitlines()]
+    assert lines == [{"event": "again"}] * 5 + [{"event": "again", "repeats_left_out": 95}]
+
+
+def test_json_off_a_terminal():
+    said = subprocess.run([sys.executable, "-c", SAY], capture_output=True, text=True).stderr
+    ours, theirs = map(json.loads, said.splitlines())
+    assert ours.items() >= {"event": "vbias is low", "volts": 12, "level": "error"}.items()
+    assert (theirs["event"], theirs["process"]) == ("from a library", "guard")
+
+
+def test_readable_on_a_terminal():
+    screen, terminal = pty.openpty()
+    subprocess.run([sys.executable, "-c", SAY], stderr=terminal, env={**os.environ, "NO_COLOR": ""})
+    said = os.read(screen, 4096).decode()
+    os.close(screen)
+    os.close(terminal)
+    assert "vbias is low" in said and "volts=12.0" in said and "{" not in said

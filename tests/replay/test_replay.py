@@ -1,0 +1,161 @@
+"""Black boxes: what the guard keeps, and what `dmdd replay` makes of it."""
+
+import csv
+import json
+import random
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from dmdd.cli.main import cli
+from dmdd.guard import black_box
+from dmdd.replay.record import read_record
+from tests.support.bench import Bench
+from tests.support.scripted import MIRROR_RAILS_OFF, ScriptedBoard
+from tests.support.waiting import wait_for
+
+SAMPLE = Path(__file__).parents[1] / "samples/black-box-v1/000001-vbias_low.jsonl"
+PINS = {"int": {"chip": "/dev/gpiochip0", "line": 4}}
+
+
+def replay(*arguments):
+    return CliRunner().invoke(cli, ["replay", *map(str, arguments)], catch_exceptions=False)
+
+
+def verdict(*arguments):
+    return json.loads(replay(*arguments, "--json").stdout)
+
+
+def recorded(board, folder):
+    """Run to the fault and past it, and save the record as the guard does."""
+    board.until("fault")
+    engine, fault_s = board.engine, board.happened("fault")[-1].at_s
+    board.run(0.5)
+    window = engine.recorder.window(fault_s - 5, fault_s + 0.5)
+    about = {"device": "hud-01", "dmd": "DLP3940S-Q1"}
+    path = folder / "record.jsonl"
+    path.write_bytes(black_box.encode(about, engine.fault, engine.core.rules, fault_s, window))
+    return path
+
+
+FAULTS = {
+    "vbias_low": lambda board: board.sensors.values.update(vbias=12.0),
+    "vdd_lost": lambda board: board.sensors.values.update(vdd=None),
+    "diode_lost": lambda board: board.sensors.values.update(diode=None),
+    "dlpc_dmd_error": lambda board: board.controller.faults.append("dmd_error"),
+    "dlpc_lost": lambda board: board.hung_buses.add("bus-2"),
+    "pin_int": lambda board: board.ports.pins[4].levels.append(True),
+}
+
+
+@pytest.mark.parametrize("running_s", [0.1, 7])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_record_replays_to_the_same_verdict_at_the_same_instant(tmp_path, fault, running_s):
+    board = ScriptedBoard(controller=True, pins=PINS).started().run(running_s)
+    FAULTS[fault](board)
+    report = verdict(recorded(board, tmp_path))
+    assert (report["fault"]["name"], report["same_verdict"]) == (fault, True)
+    assert report["fault_at_s"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_so_does_one_with_parks_heat_and_earlier_faults_in_it(tmp_path, seed):
+    chance, board = random.Random(seed), ScriptedBoard(controller=True, safety={"dwell_s": 0.3})
+    for _ in range(12):
+        board.sensors.values["diode"] = chance.choice([40, 40, 95, 103, -39])
+        board.sensors.values["vdd"] = chance.choice([1.8, 1.8, 1.8, 2.5])
+        board.engine.request(chance.choice(["park", "resume", "resume", "clear"]))
+        board.run(chance.uniform(0.01, 1.2))
+    board.sensors.values.update(MIRROR_RAILS_OFF, diode=40, vdd=1.8)
+    board.run(0.01).engine.request("clear")
+    board.engine.request("resume")
+    report = verdict(recorded(board, tmp_path))
+    assert report["same_verdict"], report
+
+
+def test_a_record_has_every_reading_from_before_and_after_and_the_raw_status(tmp_path):
+    board = ScriptedBoard(controller=True).started().run(20)
+    board.controller.faults = ["dmd_error"]
+    record = read_record(recorded(board, tmp_path))
+    times_s = [at_s for at_s, _ in record.series()["vbias"]]
+    assert (times_s[0], times_s[-1]) == pytest.approx((-5, 0.5), abs=0.006)
+    assert len(times_s) == pytest.approx(5.5 / 0.005, abs=2)
+    assert record.raw_status() == {"dlpc": {"status": 1}}
+
+
+def test_other_thresholds_give_another_verdict(tmp_path):
+    board = ScriptedBoard().started()
+    board.sensors.values["vbias"] = 17.7
+    board.run(1.0).sensors.values["vbias"] = 17.0
+    path = recorded(board, tmp_path)
+    assert verdict(path, "--set", "vbias.min_volts=16.9")["fault"] is None
+    tighter = verdict(path, "--set", "VBIAS.min_volts = 17.8")
+    assert tighter["fault_at_s"] == pytest.approx(-1.0, abs=0.01)
+
+
+def test_a_shorter_timeout_finds_an_earlier_gap(tmp_path):
+    board = ScriptedBoard().started()
+    board.hung_buses.add("bus-1")
+    board.run(0.03).hung_buses.clear()
+    board.run(1.0).sensors.values["vbias"] = 12.0
+    report = verdict(recorded(board, tmp_path), "--set", "vdd.timeout_s=0.02")
+    assert report["fault"]["name"] == "vdd_lost"
+
+
+def test_the_guard_saves_the_record_that_its_event_names_and_keeps_only_the_newest(tmp_path):
+    with Bench(tmp_path, extra_toml="[black_box]\nkeep = 2\nafter_s = 0.02") as bench:
+        bench.start("guard")
+        for _ in range(3):
+            bench.wait_state("running")
+            bench.set_rail("vbias", 12)
+            name = bench.wait_state("fault")["fault"]["black_box"]
+            wait_for((bench.state / "guard/black-box" / name).exists)
+            bench.set_healthy()
+            bench.wait_cycles(3)
+            bench.ask("clear")
+        kept = ["000002-vbias_low.jsonl", "000003-vbias_low.jsonl"]
+        wait_for(
+            lambda: sorted(p.name for p in (bench.state / "guard/black-box").iterdir()) == kept
+        )
+        newest = json.loads(bench.cli("replay", "--json").stdout)
+        assert newest["file"].endswith(name) and newest["same_verdict"]
+        assert "that is the same verdict" in bench.cli("replay", kept[0]).stdout
+
+
+def test_a_version_1_record_opens_plots_and_exports(tmp_path):
+    shown = replay(SAMPLE, "--plot", tmp_path / "fault.png", "--csv", tmp_path / "fault.csv")
+    assert shown.exit_code == 0 and "Replayed: vbias_low" in shown.stdout
+    assert (tmp_path / "fault.png").read_bytes().startswith(b"\x89PNG")
+    with (tmp_path / "fault.csv").open() as file:
+        volts = [float(row["vbias"]) for row in csv.DictReader(file) if row["vbias"]]
+    assert (volts[0], volts[-1]) == pytest.approx((18, 12), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: "", "line 1: not the header"),
+        (lambda text: text.replace('"version":1', '"version":2'), "use a newer dmdd"),
+        (lambda text: text[:-9], r"not an entry of this black box"),
+        (lambda text: text + '[1,"pin","nobody",true]', "not an entry"),
+        (lambda text: text.replace('"signal":"diode"', '"signal":"nobody"'), "line 1"),
+    ],
+)
+def test_a_damaged_record_is_refused_with_its_line(tmp_path, damage, message):
+    (tmp_path / "record").write_text(damage(SAMPLE.read_text()))
+    refused = replay(tmp_path / "record")
+    assert refused.exit_code == 2 and message in refused.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--set", "vbias.min_volt=17"], "did you mean 'vbias.min_volts'"),
+        (["--set", "vbias.min_volts=nan"], "not a number"),
+        (["--csv", "/nowhere/fault.csv"], "cannot write the export"),
+    ],
+)
+def test_a_bad_flag_is_named(flags, message):
+    refused = replay(SAMPLE, *flags)
+    assert refused.exit_code == 2 and message in refused.stderr
