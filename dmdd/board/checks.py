@@ -112,7 +112,7 @@ def _command_problems(board: Board, key: str, chip: str, command: Command) -> It
 
 
 def _output_problems(board: Board) -> Iterator[str]:
-    if board.park.0.backup:
+    if board.park[0].backup:
         yield "park.0.backup: the first park output cannot be a backup"
     for index, output in enumerate(board.park):
         key = f"park.{index}"
