@@ -35,7 +35,7 @@ Level = Annotated[Literal[0, 1], BeforeValidator(_digits_as_number)]
 ChipName = Annotated[str, AfterValidator(str.lower)]
 
 
-class _GpioLine(Settings):
+class GpioLineSettings(Settings):
     chip: Text = Field(
         description="The GPIO chip: `/dev/gpiochip0`, or its label as `gpiodetect` shows it."
     )
@@ -72,7 +72,7 @@ class FilePark(_Park):
         return ports.file_line(self.path, self.run, self.park)
 
 
-class GpioPark(_Park, _GpioLine):
+class GpioPark(_Park, GpioLineSettings):
     driver: Literal["gpio"] = Field(description="A GPIO line, such as PROJ_ON.")
     run_level: Level = Field(1, description="The level that lets the display run. The other parks.")
 
@@ -91,7 +91,7 @@ class _Heartbeat(Settings):
     )
 
 
-class GpioHeartbeat(_Heartbeat, _GpioLine):
+class GpioHeartbeat(_Heartbeat, GpioLineSettings):
     driver: Literal["gpio"] = Field(description="A GPIO line to a hardware watchdog.")
 
     def open(self, ports: Ports) -> Line:
@@ -106,7 +106,7 @@ class FileHeartbeat(_Heartbeat):
         return ports.file_line(self.path, "1", "0")
 
 
-class PinSettings(_GpioLine):
+class PinSettings(GpioLineSettings):
     active_low: bool = Field(False, description="The pin is low when it signals a fault.")
     armed: Literal["running", "always"] = Field(
         "running",

@@ -185,6 +185,17 @@ def test_flags_and_pins_are_judged_too(tmp_path, vbias, verdict):
     assert rows["pins"]["pin_pmic"].verdict == verdict
 
 
+@pytest.mark.parametrize(
+    ("vbias", "number", "verdict"),
+    [(0, errno.EREMOTEIO, "off"), (18, errno.EREMOTEIO, "error"), (0, errno.EACCES, "error")],
+)
+def test_a_chip_without_power_is_excused_only_while_parked(tmp_path, vbias, number, verdict):
+    table = TMP411.replace("\nbus", "\nsilent_when_parked = true\nbus")
+    board = load_board(with_sensor(tmp_path, table, "/dev/i2c-1").config)
+    signals = dict.fromkeys(board.signals, 0.0) | {"vbias": vbias, "ambient": OSError(number, "")}
+    assert judge(board, Sample(signals))["signals"]["ambient"].verdict == verdict
+
+
 def test_kernel_drivers_can_be_probed_beside_a_running_guard(bench):
     bench.start("guard")
     bench.wait_state("running")

@@ -1,5 +1,6 @@
 """What the guard would make of a sample."""
 
+import errno
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -7,12 +8,13 @@ from typing import Literal
 from dmdd.board.model import SIGNAL_UNITS, Board
 from dmdd.board.probe.reading import Sample
 from dmdd.board.rules import pin_source, rules_for
-from dmdd.hardware.chip import ChipStatus, Unit
+from dmdd.hardware.chip import ChipSettings, ChipStatus, ReadError, Unit
 from dmdd.safety.rails import in_range
 from dmdd.safety.rules import RailRule, Rules, ThermalRule
 
 Verdict = Literal["ok", "off", "warning", "low", "high", "fault", "error"]
 FINDINGS: frozenset[Verdict] = frozenset({"low", "high", "fault", "error"})
+NO_ACKNOWLEDGE = (errno.ENXIO, errno.EREMOTEIO, errno.EIO)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,10 @@ def judge(board: Board, sample: Sample) -> dict[str, dict[str, Row]]:
     return {
         "signals": signals,
         "differences": dict(_difference_rows(rules, values, off)),
-        "chips": {name: _flags_row(board, name, status) for name, status in sample.flags.items()},
+        "chips": {
+            name: _flags_row(board, name, status, parked=bool(off))
+            for name, status in sample.flags.items()
+        },
         "pins": {
             pin_source(name): _pin_row(board, name, level, parked=bool(off))
             for name, level in sample.pins.items()
@@ -61,7 +66,7 @@ def _signal_row(board: Board, rules: Rules, name: str, sample: Sample, off: set[
         hottest_celsius = rules.thermal.park_max_celsius - rules.thermal.full_rise_celsius
         row = replace(row, min=rules.thermal.park_min_celsius, max=round(hottest_celsius, 3))
     if isinstance(reading, OSError):
-        return replace(row, verdict="error", detail=_diagnosis(board, signal.chip, reading))
+        return _unread(row, board.chips[signal.chip], reading, parked=bool(off))
     row = replace(row, value=round(reading, 6))
     if name in off:
         return replace(row, verdict="off")
@@ -102,10 +107,10 @@ def _difference_rows(
             yield f"{rule.first}_{rule.second}", row
 
 
-def _flags_row(board: Board, name: str, status: ChipStatus | OSError) -> Row:
+def _flags_row(board: Board, name: str, status: ChipStatus | OSError, parked: bool) -> Row:
     source = f"{board.chips[name].driver} flags"
     if isinstance(status, OSError):
-        return Row(source, "error", detail=_diagnosis(board, name, status))
+        return _unread(Row(source), board.chips[name], status, parked)
     verdict: Verdict = "fault" if status.faults else "warning" if status.warnings else "ok"
     return Row(source, verdict, detail=", ".join([*status.faults, *status.warnings]) or None)
 
@@ -122,7 +127,10 @@ def _pin_row(board: Board, name: str, asserted: bool | OSError, parked: bool) ->
     return Row(source, "fault", detail="asserted. If nothing is wrong, check active_low")
 
 
-def _diagnosis(board: Board, chip: str, error: OSError) -> str:
-    if board.chips[chip].silent_when_parked:
-        return f"{error} (this chip is silent while the display is parked)"
-    return str(error)
+def _unread(row: Row, chip: ChipSettings, error: OSError, parked: bool) -> Row:
+    """A chip without power is excused. A missing node or permission is not."""
+    silent = isinstance(error, ReadError) or error.errno in NO_ACKNOWLEDGE
+    if not (silent and chip.silent_when_parked):
+        return replace(row, verdict="error", detail=str(error))
+    detail = f"{error} (this chip is silent while the display is parked)"
+    return replace(row, verdict="off" if parked else "error", detail=detail)
