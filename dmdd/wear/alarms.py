@@ -4,7 +4,7 @@ from dmdd.board.model import Board
 from dmdd.dmd.limits import exceeds
 from dmdd.errors import InputError
 from dmdd.feed import Notice
-from dmdd.wear.exposure import Conditions, Exposure
+from dmdd.wear.exposure import READING_TITLES, Conditions, Exposure
 from dmdd.wear.ledger import MS_PER_HOUR, Ledger
 from dmdd.wear.payload import LifetimeDuty
 
@@ -15,12 +15,6 @@ HYSTERESIS_LIGHT_RATIO = 1.02
 ABOVE_CURVE = "above_derating_curve"
 OPTICAL = "optical_"
 LIGHT_NOT_JUDGED = "light_not_judged"
-READING_TITLES = {
-    "array": "the array",
-    "window": "the window",
-    "window_difference": "the difference between the window and the ceramic point",
-    "dew_point": "the dew point",
-}
 
 
 class Alarms:
@@ -44,7 +38,9 @@ class Alarms:
         self._judge_curve(now, duty)
         self._judge_light(now, light_ratio)
         for name, limit in self._exposure.max_celsius.items():
-            self._compare(f"{name}_high", READING_TITLES[name], now.celsius.get(name), limit)
+            self._compare(
+                f"{name}_high", f"the {READING_TITLES[name]}", now.celsius.get(name), limit
+            )
         self._judge_life(ledger)
 
     def _judge_curve(self, now: Conditions, duty: LifetimeDuty | None) -> None:
@@ -79,7 +75,7 @@ class Alarms:
         for allowance in self._exposure.allowances:
             used_hours = ledger.budget_ms[allowance.name] / MS_PER_HOUR
             message = (
-                f"{READING_TITLES[allowance.reading]} has spent {used_hours:,.0f} h between "
+                f"the {READING_TITLES[allowance.reading]} has spent {used_hours:,.0f} h between "
                 f"{allowance.min_celsius:g} and {allowance.max_celsius:g} °C, and the data sheet "
                 f"allows {allowance.hours:,g} h"
             )

@@ -40,9 +40,12 @@ def raw_layout(text: str) -> Layout:
     """From `1920x1080:rgb24`."""
     match = re.fullmatch(r"\s*(\d{1,9})\s*[x×]\s*(\d{1,9})\s*:(.+)", text, re.IGNORECASE)
     if not match:
-        raise ValueError("must look like 1920x1080:rgb24")
-    check_size(int(match[1]), int(match[2]))
-    return Layout(int(match[1]), int(match[2]), pixel_format(match[3]))
+        raise InputError(f"--raw: {text!r} is not a size and format, such as 1920x1080:rgb24")
+    try:
+        check_size(int(match[1]), int(match[2]))
+        return Layout(int(match[1]), int(match[2]), pixel_format(match[3]))
+    except ValueError as error:
+        raise InputError(f"--raw: {error}") from None
 
 
 def find_files(paths: Iterable[Path], *, raw: bool) -> tuple[list[Path], list[Path]]:
@@ -157,6 +160,8 @@ def _over_black(image: Image.Image) -> Image.Image:
         return Image.fromarray(np.rint(levels.clip(0, 255)).astype(np.uint8))
     if not image.has_transparency_data:
         return image if image.mode in ("RGB", "L") else image.convert("RGB")
+    if isinstance(key := image.info.get("transparency"), tuple) and max(key) > 255:
+        image.info["transparency"] = tuple(part >> 8 for part in key)  # as Pillow cut the pixels
     backdrop, artwork = Image.new("RGB", image.size), image.convert("RGBA")
     backdrop.paste(artwork, mask=artwork)
     return backdrop

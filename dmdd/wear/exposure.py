@@ -15,6 +15,13 @@ from dmdd.wear.payload import Budget, LifetimeDuty
 MAGNUS_SLOPE, MAGNUS_CELSIUS = 17.625, 243.04
 DRIEST_PERCENT = 0.1  # a hygrometer can read 0, and dry air has no dew point
 
+READING_TITLES = {
+    "array": "array",
+    "window": "window",
+    "window_difference": "window-to-ceramic difference",
+    "dew_point": "dew point",
+}
+
 
 class Conditions(NamedTuple):
     """One instant. A temperature that was not read has no key."""

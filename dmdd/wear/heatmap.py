@@ -1,10 +1,12 @@
 """A duty map as a picture, in the array's true proportions, with its scale underneath."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
+from PIL.PngImagePlugin import PngInfo
 
 from dmdd.wear.dutymap import DutyMap
 
@@ -13,22 +15,34 @@ RAMP = [(8, 10, 36), (66, 24, 112), (158, 42, 110), (228, 92, 60), (250, 176, 48
 HEAT_COLOURS = 224  # the rest of the palette is greys
 GREYS = 256 - HEAT_COLOURS
 UNUSED = HEAT_COLOURS + GREYS // 3
+TITLE = "dmdd heat map"
+HEAD_BYTES = 1024  # the title comes within these
 SCALE_HEIGHT = 72
 SCALE_MIN_WIDTH = 480
 SCALE_MARKS_PERCENT = (0, 1, 5, 10, 25, 50, 75, 100)
 
 
-def heat_map_png(duty_map: DutyMap) -> bytes:
-    mirrors = _mirrors(duty_map)
-    height, width = mirrors.shape
-    scale = _scale(max(width, SCALE_MIN_WIDTH))
-    image = Image.new("P", (scale.shape[1], height + SCALE_HEIGHT), HEAT_COLOURS)
+def heat_map_png(duty_map: DutyMap, *, with_scale: bool = True) -> bytes:
+    colours = _mirrors(duty_map)
+    if with_scale:
+        spare = max(0, SCALE_MIN_WIDTH - colours.shape[1])
+        sides = (0, 0), (spare // 2, spare - spare // 2)
+        colours = np.pad(colours, sides, constant_values=HEAT_COLOURS)
+        colours = np.vstack([colours, _scale(colours.shape[1])])
+    image = Image.frombytes("P", colours.shape[::-1], colours.tobytes())
     image.putpalette(_palette())
-    for part, corner in (mirrors, ((image.width - width) // 2, 0)), (scale, (0, height)):
-        image.paste(Image.frombytes("P", part.shape[::-1], part.tobytes()), corner)
-    png = io.BytesIO()
-    image.save(png, "PNG")
+    png, text = io.BytesIO(), PngInfo()
+    text.add_text("Title", TITLE)
+    image.save(png, "PNG", pnginfo=text)
     return png.getvalue()
+
+
+def is_heat_map(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return f"Title\0{TITLE}".encode() in file.read(HEAD_BYTES)
+    except OSError:
+        return False
 
 
 def _colours(duty: NDArray[np.float64]) -> NDArray[np.uint8]:
@@ -59,7 +73,9 @@ def _scale(width: int) -> NDArray[np.uint8]:
         x = left + (right - 1 - left) * (percent / 100) ** 0.5
         draw.line([(x, 44), (x, 49)], 220)
         draw.text((x, 51), str(percent), 220, font, anchor="ma")
-    scale = (np.asarray(labels) // (256 // GREYS) + HEAT_COLOURS).astype(np.uint8)
+    scale: NDArray[np.uint8] = (np.asarray(labels) // (256 // GREYS) + HEAT_COLOURS).astype(
+        np.uint8
+    )
     scale[30:44, left:right] = _colours(np.linspace(0, 1, right - left) ** 2)
     return scale
 

@@ -117,14 +117,14 @@ class Ledger(BaseModel):
         The guard replays its history in order, so all that comes before a known event is known
         too. That is why a few boots are enough to remember, and why a replay must come whole.
         """
-        newest_seq, first_new = self.place.newest_seq, 0
-        for index, occurrence in enumerate(occurrences):
-            seq = newest_seq.pop(occurrence.boot, -1)
-            if occurrence.seq <= seq:
-                first_new = index + 1
-            newest_seq[occurrence.boot] = max(seq, occurrence.seq)
+        newest_seq = self.place.newest_seq
+        known = (n for n, o in enumerate(occurrences, 1) if o.seq <= newest_seq.get(o.boot, -1))
+        # A replay that was cut off and begun again holds some events twice.
+        new = {(o.boot, o.seq): o for o in occurrences[max(known, default=0) :]}
+        for boot, seq, *_ in occurrences:
+            newest_seq[boot] = max(seq, newest_seq.pop(boot, seq))
         self.place.newest_seq = dict(list(newest_seq.items())[-KEPT_BOOTS:])
-        changes = [self._count_one(occurrence) for occurrence in occurrences[first_new:]]
+        changes = [self._count_one(occurrence) for occurrence in new.values()]
         return any(changes)
 
     def redate(self, now: Moment) -> None:

@@ -37,6 +37,9 @@ class Record:
     def damage(self) -> dict[Path, str]:
         return self.ledger_file.damage | self.map_file.damage
 
+    def kept_aside(self) -> list[Path]:
+        return sorted(self.folder.glob("*.corrupt-*"))
+
     def load_ledger(self) -> Ledger | None:
         return self.ledger_file.load(lambda header, _: Ledger.model_validate(header))
 
