@@ -8,7 +8,7 @@ import contextlib
 import json
 import time
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 from pydantic import BaseModel, ValidationError
 
@@ -62,7 +62,7 @@ class Latch:
                     path.unlink()
                 continue
             self._stored = stored
-            return FaultRecord(**stored.fault.model_dump())  # type: ignore[typeddict-item]
+            return cast(FaultRecord, stored.fault.model_dump())
         if unreadable is None:
             return None
         return FaultRecord(
