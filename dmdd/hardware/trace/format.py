@@ -75,7 +75,7 @@ def _check_header(path: Path, line: str) -> None:
         raise InputError(f"{path} is not a bus trace; `--record-bus` makes one")
     if header.get("version") != VERSION:
         raise InputError(
-            f"{path} is a version {header.get('version')} trace, and this dmdd reads {VERSION}"
+            f"{path} is a version {header.get('version')!r} trace, and this dmdd reads {VERSION}"
         )
 
 
