@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from dmdd.hardware.chip import ChipSettings
+from dmdd.sim.chips._sporadic import Sporadic
 from dmdd.sim.model import ChipFault, ChipModel, MalformedTraffic, Wiring
 
 S = TypeVar("S", bound=ChipSettings)
 
-EMPTY_EVERY = 7
+EMPTY_EVERY_S = 0.25
 
 _FAULTS = {
     "unbound": ChipFault("the kernel driver lets go of the device", "lost"),
@@ -29,7 +30,7 @@ class SysfsModel(ChipModel[S]):
 
     def __init__(self, settings: S, wiring: Wiring) -> None:
         super().__init__(settings, wiring)
-        self._reads = 0
+        self._empty = Sporadic(wiring, EMPTY_EVERY_S)
 
     def faults(self) -> Mapping[str, ChipFault]:
         return _FAULTS
@@ -44,12 +45,11 @@ class SysfsModel(ChipModel[S]):
         if "unbound" in self.active:
             raise kernel_error(errno.ENODEV)
         content = self.attribute(name)
-        self._reads += 1
         if "disabled" in self.active:
             raise kernel_error(errno.ENODATA)
         if "garbage" in self.active:
             return b"nan\n"
-        if "sporadic-empty" in self.active and self._reads % EMPTY_EVERY == 1:
+        if "sporadic-empty" in self.active and self._empty.strikes():
             return b""
         return content
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from dmdd.hardware.chips.tmp411 import Tmp411Settings
 from dmdd.sim.chips._registers import RegisterModel
+from dmdd.sim.chips._sporadic import Sporadic
 from dmdd.sim.model import ChipFault, MalformedTraffic, Wiring
 
 # By the address that each is read at.
@@ -25,7 +26,7 @@ READ_ADDRESS_OF = {
 }
 CONVERSION_S = 0.125
 ZERO_CELSIUS_KELVIN = 273.15
-LET_GO_EVERY = 5
+LET_GO_EVERY_S = 0.45
 
 FAULTS = {
     "open-diode": ChipFault("the diode is open, and the last value stays", "lost", "remote"),
@@ -42,7 +43,8 @@ FAULTS = {
 class Tmp411Model(RegisterModel[Tmp411Settings]):
     def __init__(self, settings: Tmp411Settings, wiring: Wiring) -> None:
         super().__init__(settings, wiring)
-        self._samples_read = self._status = 0
+        self._let_go = Sporadic(wiring, LET_GO_EVERY_S)
+        self._status = 0
         self._reset()
 
     def faults(self) -> Mapping[str, ChipFault]:
@@ -59,7 +61,6 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
     def read_register(self, register: int, length: int) -> bytes:
         self._convert()
         if register in (0x00, 0x01) and length in (1, 2):
-            self._samples_read += 1
             if self.active and self._lets_go():
                 return b"\xff" * length
             return self._words[register].to_bytes(2)[:length]
@@ -88,7 +89,7 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
         self._due_s = self.wiring.now_s() + CONVERSION_S
 
     def _lets_go(self) -> bool:
-        sporadic = "sporadic-255" in self.active and self._samples_read % LET_GO_EVERY == 0
+        sporadic = "sporadic-255" in self.active and self._let_go.strikes()
         return sporadic or "stuck-255" in self.active
 
     def _convert(self) -> None:
