@@ -71,7 +71,7 @@ class Client(aiomqtt.Client):
         # In turn, because aiomqtt may have queued a call that needs the descriptor.
         self._loop.call_soon(self._client._sock_close)
 
-    def _on_disconnect(self, *arguments: Any) -> None:  # type: ignore[override]
+    def _on_disconnect(self, *arguments: Any) -> None:
         super()._on_disconnect(*arguments)
         if not self._connected.done():  # aiomqtt would wait out its time-out
             self._connected.set_exception(

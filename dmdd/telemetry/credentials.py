@@ -22,12 +22,12 @@ def password(settings: MqttSettings) -> str | None:
 
 
 def read_secret(path: Path) -> str:
-    """The one line of a file or systemd credential."""
+    """The one line of a file or systemd credential, less the spaces around it."""
     path = _locate(path)
     lines = [line for line in read_text(path, PASSWORD_LIMIT_BYTES).split("\n") if line.strip()]
     if len(lines) != 1:
         raise InputError(f"{path}: expected the secret on one line, and found {len(lines)} lines")
-    return lines[0]
+    return lines[0].strip()
 
 
 def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:

@@ -68,11 +68,11 @@ class Outbox:
         """Events, then live telemetry, then the backlog at its rate. None ends a sealed outbox."""
         while True:
             await self._save("events")
-            if parcel := (
-                await self._stored("events", PARCEL_MESSAGES)
-                or self._unsaved("events")
-                or self._unsaved("telemetry")
-            ):
+            if parcel := await self._stored("events", PARCEL_MESSAGES):
+                return parcel
+            if self._held["events"] and not self._disk.problem:
+                continue  # more came meanwhile, and only the store knows which are repeats
+            if parcel := self._unsaved("events") or self._unsaved("telemetry"):
                 return parcel
             if self._sealed:
                 return None
@@ -114,9 +114,12 @@ class Outbox:
         self._sealed = True
         self._sender.ring()
 
-    async def close(self) -> None:
+    async def flush(self) -> None:
         for lane in LANES:
             await self._save(lane)
+
+    async def close(self) -> None:
+        await self.flush()
         with suppress(DiskUnavailable):
             await self._save_origin(self._clock.origin())
         await self._disk.close()

@@ -52,28 +52,28 @@ class Publisher:
 
     async def send_telemetry(self) -> None:
         period_s = self._settings.telemetry_period_s
-        await _every(period_s, self._put_telemetry, first_s=period_s)
+        await _every(period_s, self.put_telemetry, first_s=period_s)
 
     async def send_life(self) -> None:
-        await _every(self._settings.life_period_s, self._put_life, first_s=FIRST_SNAPSHOT_S)
+        await _every(self._settings.life_period_s, self.put_life, first_s=FIRST_SNAPSHOT_S)
 
     def warnings(self) -> list[Notice]:
         return [*self.outbox.warnings(), *self.link.warnings()]
 
     def seal(self) -> None:
         """A drive may be shorter than the life period, so each ends with the record."""
-        self._put_life()
+        self.put_life()
         self.outbox.seal()
 
     def _on_change(self) -> None:
-        self._put_telemetry()
+        self.put_telemetry()
         self.link.announce()
         self._first_change.ring()
 
-    def _put_telemetry(self) -> None:
+    def put_telemetry(self) -> None:
         self._put("telemetry", self._monitor.report(self._monitor.take_extremes(), health(self)))
 
-    def _put_life(self) -> None:
+    def put_life(self) -> None:
         self._put("life", self._life())
 
     def _put(self, leaf: Leaf, body: Mapping[str, object]) -> None:

@@ -42,14 +42,15 @@ class RecentExtremes:
 
 
 class History:
-    """The array temperature, once a second, for the status page's plot."""
+    """The array temperature, at the end of each second, for the status page's plot."""
 
     def __init__(self) -> None:
         self._points: deque[tuple[float, float | None]] = deque(maxlen=HISTORY_S)
 
     def add(self, uptime_s: float, celsius: float | None) -> None:
-        if not self._points or int(uptime_s) != int(self._points[-1][0]):
-            self._points.append((uptime_s, celsius))
+        if self._points and int(uptime_s) == int(self._points[-1][0]):
+            self._points.pop()
+        self._points.append((uptime_s, celsius))
 
     def by_age(self, uptime_s: float) -> list[tuple[float, float | None]]:
         ages = ((round(uptime_s - then_s, 1), celsius) for then_s, celsius in self._points)

@@ -181,6 +181,31 @@ def test_a_replay_of_delivered_events_writes_nothing(path):
         assert store.totals().waiting["events"] == 0
 
 
+async def test_an_event_that_comes_during_a_save_is_not_sent_unsaved(path, monkeypatch):
+    """Else a long replay, which comes in pieces, would send old events again."""
+    with open_store(path) as store:
+        store.add("events", [message("events", seq) for seq in (1, 2)])
+        store.oldest("events", 2)
+        store.remove("events")
+    box, loop, add = (
+        Outbox(OutboxSettings(), path, WallClock()),
+        asyncio.get_running_loop(),
+        Store.add,
+    )
+    later = [message("events", seq) for seq in (3, 2)]
+
+    def add_as_more_come(*arguments):
+        if later:
+            loop.call_soon_threadsafe(box.put, later.pop())
+        add(*arguments)
+
+    monkeypatch.setattr(Store, "add", add_as_more_come)
+    box.put(message("events", 1))
+    parcel = await box.take()
+    await box.close()
+    assert (parcel.stored, numbers(parcel.messages)) == (True, [3])
+
+
 async def test_a_full_disk_still_drains_sends_live_and_recovers(path):
     async with running(path) as box:
         box.put(message("events", 1))

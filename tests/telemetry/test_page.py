@@ -53,6 +53,9 @@ def test_it_follows_a_fault_without_a_reload(build, visit):
     expect(vbias.locator(".reading")).to_have_text("18.000 V500 mV to spare")
     assert middle(vbias.locator(".needle")) == pytest.approx(middle(vbias.locator(".band")), abs=1)
     expect(page.locator("#plot .trace")).to_have_count(1)
+    plot = page.locator("#plot")
+    plot.hover(position={"x": plot.bounding_box()["width"] - 10, "y": 50})
+    expect(plot.locator(".readout")).to_have_text("61.5 °C")
 
     vehicle.guard.latch()
     expect(page).to_have_title("Fault · hud-01 · dmdd")
@@ -71,7 +74,7 @@ def test_a_missing_reading_is_a_dash_and_a_gap(build, visit):
     expect(page.locator("#array")).to_have_text("–")
     expect(page.locator("[data-rail=vbias] .reading")).to_have_text("–no reading")
     expect(page.locator("[data-rail=vddi] .reading")).to_have_text("–not watched")
-    wait_for(lambda: vehicle.page_status()["history"][-1][1] is None)
+    wait_for(lambda: None in [celsius for _, celsius in vehicle.page_status()["history"][:-1]])
     vehicle.guard.change(**healthy)
     expect(page.locator("#plot .trace")).to_have_count(2)
 

@@ -157,7 +157,7 @@ def everything_shown(vehicle, fleet):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("ending", ["", "\n", "\r\n\r\n"])
+@pytest.mark.parametrize("ending", ["", " \n", "\r\n\r\n"])
 def test_a_password_file_may_be_saved_by_any_editor(tmp_path, encoding, ending):
     path = tmp_path / "password"
     path.write_bytes((PASSWORD + ending).encode(encoding))

@@ -2,9 +2,12 @@
 
 import { $, figure, signed } from "./dom.js";
 
-const MARGIN = { left: 32, right: 8, top: 8, bottom: 22 };
-const SPANS_S = [60, 120, 300, 600];
+const MARGIN = { left: 32, right: 8, top: 16, bottom: 22 };
+const SPANS_S = [[30, 10], [60, 15], [120, 30], [300, 60], [600, 120]]; // and their ticks
 const LONGEST_STEP_S = 3;
+const REACH_PX = 20;
+
+let pointerX = null;
 
 function shape(tag, attributes, ...children) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -43,7 +46,7 @@ function axes(svg, shown, oldestS) {
   const [coldest, hottest] = [Math.min(...shown) - 2, Math.max(...shown) + 5];
   const step = [5, 10, 20].find((celsius) => (hottest - coldest) / celsius <= 7) ?? 50;
   const [low, high] = [Math.floor(coldest / step) * step, Math.ceil(hottest / step) * step];
-  const spanS = SPANS_S.find((s) => s >= oldestS) ?? SPANS_S.at(-1);
+  const [spanS, tickS] = SPANS_S.find(([s]) => s >= oldestS) ?? SPANS_S.at(-1);
   const { width, height } = svg.getBoundingClientRect();
   const { left, top } = MARGIN;
   const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
@@ -56,7 +59,6 @@ function axes(svg, shown, oldestS) {
   for (let celsius = low; celsius <= high; celsius += step) {
     grid.append(rule(celsius), label(left - 7, y(celsius) + 4, "end", signed(celsius)));
   }
-  const tickS = spanS <= 120 ? spanS / 4 : spanS / 5;
   for (let ageS = 0; ageS <= spanS; ageS += tickS) {
     grid.append(label(x(ageS), height - 4, ageS ? "middle" : "end", ago(ageS)));
   }
@@ -70,6 +72,7 @@ export function showPlot({ history, events, time, report }) {
   const shown = [...readings, ...limits.map(([, , celsius]) => celsius)];
   if (!shown.length) return svg.replaceChildren(label("50%", "50%", "middle", "No readings."));
   const { x, y, rule, grid, spanS, left, right, top, bottom } = axes(svg, shown, history[0]?.[0] ?? 0);
+  const inward = (atX) => (atX > (left + right) / 2 ? "end" : "start");
 
   const parts = [grid];
   for (const [kind, name, celsius, edge] of limits) {
@@ -89,13 +92,26 @@ export function showPlot({ history, events, time, report }) {
   for (const event of faults) {
     const at = x(Math.max(0, time - event.time));
     const mark = shape("g", { class: "fault" }, shape("line", { x1: at, x2: at, y1: top, y2: bottom }));
-    const [shift, anchor] = at > (left + right) / 2 ? [-5, "end"] : [5, "start"];
-    if (event === faults.at(-1)) mark.append(label(at + shift, bottom - 6, anchor, event.detail.fault.name));
+    if (event === faults.at(-1)) mark.append(label(at, top - 5, inward(at), event.detail.fault.name));
     parts.push(mark);
   }
   if (report.array_celsius != null && history.at(-1)?.[1] != null) {
     const [ageS, celsius] = history.at(-1);
     parts.push(shape("circle", { cx: x(ageS), cy: y(celsius), r: 4 }));
   }
-  svg.replaceChildren(...parts);
+  const readout = shape("g", { class: "readout" });
+  svg.replaceChildren(...parts, readout);
+
+  const pointAt = (offsetX) => {
+    pointerX = offsetX;
+    const distance = ([ageS]) => Math.abs(x(ageS) - offsetX);
+    const [nearest] = strokes(history).flat().sort((a, b) => distance(a) - distance(b));
+    if (offsetX === null || !nearest || distance(nearest) > REACH_PX) return readout.replaceChildren();
+    const [cx, cy] = [x(nearest[0]), y(nearest[1])];
+    const text = label(cx, cy - 10, inward(cx), figure(nearest[1], 1, "°C"));
+    readout.replaceChildren(shape("circle", { cx, cy, r: 4 }), text);
+  };
+  svg.onpointermove = ({ clientX }) => pointAt(clientX - svg.getBoundingClientRect().left);
+  svg.onpointerleave = () => pointAt(null);
+  pointAt(pointerX);
 }

@@ -26,6 +26,7 @@ export function showEvents({ events, time }) {
     }
     const row = element("li", "", stamp(event, time), element("b", "", EVENT_LABELS[kind] ?? kind), text);
     row.dataset.kind = kind;
+    if (kind === "state") row.dataset.state = detail.state;
     return row;
   });
   fill("events", ...(rows.length ? rows.reverse() : [element("li", "empty", "None yet.")]));
@@ -59,7 +60,7 @@ let heatMapDueMs = 0;
 export function showHeatMap({ life, report }) {
   const why = report.frames ? "no frame has been counted yet" : "the board file has no [frames]";
   fill("no-heat-map", `No map: ${why}.`);
-  if (!life.duty || performance.now() < heatMapDueMs) return;
+  if (!life.duty || document.hidden || performance.now() < heatMapDueMs) return;
   heatMapDueMs = performance.now() + HEAT_MAP_MS;
   const picture = $("heat-map").firstChild;
   picture.onload = picture.onerror = ({ type }) => {
