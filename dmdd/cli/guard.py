@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 from dmdd.cli._options import config_option, observe_option, record_bus_option
+from dmdd.guard import realtime
 
 STOP_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT}
 
@@ -34,11 +35,11 @@ def command(
     """
     # Held for the main thread alone, so that no signal can end the guard without a park.
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    realtime.trim_start()
 
     from dmdd import log, sdnotify
     from dmdd.board.load import load_board
     from dmdd.errors import DmddError
-    from dmdd.guard import realtime
     from dmdd.guard.daemon import Guard
     from dmdd.hardware.linux import LinuxPorts
     from dmdd.hardware.ports import Ports

@@ -186,8 +186,10 @@ class Engine:
                 values = self._with_light_ratio(job.names, values)
             self.recorder.entries.append((now_s, "read", job.names, values))
             actions = self.core.read(job.names, values, now_s)
+            if len(actions) == 1 and isinstance(actions[0], Reread):
+                self.inputs.reread(actions[0].sources)  # the short way: this may be a fault
             # While parked, derating starts and ends with no change of state.
-            if actions or self.core.derating != self._derated:
+            elif actions or self.core.derating != self._derated:
                 self._apply(actions, now_s)
             self.cycles += 1
             if job.errors:

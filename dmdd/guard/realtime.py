@@ -2,12 +2,24 @@
 
 import contextlib
 import gc
+import importlib.util
 import os
 import sys
 
 # How long a busy thread may keep the interpreter from one that has woken. The default is 5 ms.
 SWITCH_INTERVAL_S = 0.0002
 MCL_CURRENT, MCL_ONFAULT = 1, 4
+
+
+def trim_start() -> None:
+    """Call before the heavy imports, and `tune_process` after them."""
+    # Libraries load these if they can, at a cost of 9 MB, and the guard has no use for them.
+    unwanted = ["rich", "ssl", "greenlet"]
+    if importlib.util.find_spec("_md5"):  # Python was built with hashes of its own
+        unwanted.append("_hashlib")
+    for name in unwanted:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    gc.disable()  # start-up makes next to no garbage, and looking for it takes a tenth of its time
 
 
 def is_realtime() -> bool:
@@ -19,6 +31,7 @@ def tune_process() -> None:
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     # A full collection would otherwise walk all of that, for tens of milliseconds.
     gc.freeze()
+    gc.enable()
     if is_realtime():
         import ctypes
 

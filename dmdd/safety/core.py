@@ -112,6 +112,7 @@ class Core:
             self.fault = None
             self._values.clear()
             self._silence.restart(now_s)
+            self._suspicions.rereads += self._silence.missing(now_s, gated_too=False)
         return self._finish(now_s)
 
     def fail(self, name: str, message: str, now_s: float) -> Sequence[Action]:

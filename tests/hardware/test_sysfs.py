@@ -4,6 +4,7 @@ import errno
 import math
 import os
 import shutil
+import tempfile
 import time
 from pathlib import Path
 
@@ -119,6 +120,24 @@ def test_a_real_sysfs_attribute_costs_one_system_call(ports, monkeypatch):
             only_pread.delattr(os, name)
         again = folder.read("possible")
     assert again == expected
+
+
+@pytest.mark.parametrize("root", ["/dev/shm", None])
+@pytest.mark.parametrize("moved", ["a/b/in0_input", "a/b", "a"])
+@pytest.mark.parametrize("linked", [False, True])
+def test_the_first_move_at_any_level_is_seen_by_the_next_read(ports, root, moved, linked):
+    with tempfile.TemporaryDirectory(dir=root) as top:
+        for tree, text in (("old", "1"), ("new", "2")):
+            Path(top, tree, "a/b").mkdir(parents=True)
+            Path(top, tree, "a/b/in0_input").write_text(text)
+        path = Path(top, "old", moved)
+        if linked:
+            path.symlink_to(path.rename(Path(top, "target")))
+        folder = ports.folder(f"{top}/old/a/b")
+        assert folder.read("in0_input") == folder.read("in0_input") == b"1"
+        path.rename(Path(top, "gone"))
+        Path(top, "new", moved).rename(path)
+        assert folder.read("in0_input") == b"2"
 
 
 def test_replacements_leak_no_descriptors(sensor, device):

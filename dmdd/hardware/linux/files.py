@@ -8,6 +8,7 @@ import os
 import stat
 
 from dmdd.hardware.linux.diagnosis import diagnose
+from dmdd.hardware.linux.inotify import MoveWatch
 from dmdd.hardware.ports import PortError
 
 LONGEST_ATTRIBUTE = 256
@@ -45,11 +46,15 @@ def find_one(pattern: str) -> str:
     raise PortError(f"{pattern} does not exist. Check the path, and that its driver is loaded")
 
 
+def _is_plain(info: os.stat_result) -> bool:
+    is_sysfs = info.st_size == mmap.PAGESIZE and info.st_blocks == 0
+    return stat.S_ISREG(info.st_mode) and not is_sysfs
+
+
 def _plain_identity(descriptor: int) -> tuple[int, int] | None:
     """What tells a plain file from its replacement. None for sysfs, which says ENODEV instead."""
     info = os.fstat(descriptor)
-    is_sysfs = info.st_size == mmap.PAGESIZE and info.st_blocks == 0
-    return None if is_sysfs or not stat.S_ISREG(info.st_mode) else (info.st_ino, info.st_dev)
+    return (info.st_ino, info.st_dev) if _is_plain(info) else None
 
 
 def _is_at(path: str, identity: tuple[int, int]) -> bool:
@@ -62,10 +67,11 @@ def _is_at(path: str, identity: tuple[int, int]) -> bool:
 
 def _overwrite(descriptor: int, content: bytes) -> None:
     """A reader of a plain file sees the old text or the new, never an empty file or a mix."""
-    if _plain_identity(descriptor) is None:
+    info = os.fstat(descriptor)
+    if not _is_plain(info):
         written = os.write(descriptor, content)  # sysfs takes each write whole, at any offset
     else:
-        written = os.pwrite(descriptor, content.ljust(os.fstat(descriptor).st_size), 0)
+        written = os.pwrite(descriptor, content.ljust(info.st_size), 0)
         os.ftruncate(descriptor, len(content))
     if written < len(content):
         raise OSError(errno.EIO, "only a part of the text was taken")
@@ -76,22 +82,24 @@ class SysfsFolder:
 
     def __init__(self, pattern: str) -> None:
         self._pattern = pattern
-        self._open: dict[str, tuple[int, str, tuple[int, int] | None]] = {}
+        self._open: dict[str, tuple[int, str, tuple[int, int] | None, MoveWatch | None]] = {}
+        self._watch: MoveWatch | None = None
         self._folder: str | None = None
 
     def read(self, name: str) -> bytes:
         if kept := self._open.get(name):
-            descriptor, path, identity = kept
-            if identity is None or _is_at(path, identity):
+            descriptor, path, identity, watch = kept
+            if identity is None or (watch and watch.is_quiet()) or _is_at(path, identity):
                 try:
                     return os.pread(descriptor, LONGEST_ATTRIBUTE, 0)
                 except OSError as error:
                     if error.errno != errno.ENODEV:
                         raise diagnose(path, error, _READ_MEANINGS) from None
             # Replaced or gone. It may be back already, under another number.
-            self.close()
+            self._forget()
         descriptor, path = self._open_attribute(name, _READ)
-        self._open[name] = (descriptor, path, _plain_identity(descriptor))
+        identity = _plain_identity(descriptor)
+        self._open[name] = (descriptor, path, identity, self._watch_over(path, identity))
         try:
             return os.pread(descriptor, LONGEST_ATTRIBUTE, 0)
         except OSError as error:
@@ -107,13 +115,25 @@ class SysfsFolder:
             os.close(descriptor)
 
     def close(self) -> None:
+        self._forget()
+        if self._watch:
+            self._watch.close()
+        self._watch = None
+
+    def _watch_over(self, path: str, identity: tuple[int, int] | None) -> MoveWatch | None:
+        if identity is None:
+            return None
+        self._watch = self._watch or MoveWatch()
+        return self._watch if self._watch.add(path) and _is_at(path, identity) else None
+
+    def _forget(self) -> None:
         self._folder = None
         while self._open:
             os.close(self._open.popitem()[1][0])
 
     def _open_attribute(self, name: str, flags: int) -> tuple[int, str]:
         if self._folder is None or not os.path.exists(self._folder):
-            self.close()
+            self._forget()
             self._folder = find_one(self._pattern)
         path = f"{self._folder}/{name}"
         try:
