@@ -215,7 +215,10 @@ def test_clear_starts_over_and_a_cause_that_remains_latches_again():
     rig = Rig().started()
     rig.values["vbias"] = 12.0
     rig.step()
-    assert rig.request("clear") == [Enter("parked", "fault"), Reread((*RAIL_NAMES, "diode"))]
+    assert rig.core.request("clear", rig.now_s) == [
+        Enter("parked", "fault"),
+        Reread((*RAIL_NAMES, "diode")),
+    ]
     assert (rig.core.fault, rig.holds) == (None, ["waiting", "resting"])
     rig.until("fault")
     rig.values["vbias"] = 18.0
