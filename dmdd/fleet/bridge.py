@@ -73,8 +73,7 @@ class Bridge:
         roster.forget()
         link = Link(self._login, roster.me, lambda news: roster.hear(news.topic, news.payload))
         async with link.connected(), task_group() as tasks:
-            for _ in range(2):  # the second answer comes behind the retained entries
-                await link.subscribe([roster.topic("+")], qos=0)
+            await self._read_roster(link)
             self._home_name = roster.choose_home(self._home_name)
             take_share = partial(self._listen, "telemetry", self._shares)
             take_events = partial(self._listen, "events", TOPICS["events"])
@@ -96,7 +95,7 @@ class Bridge:
         try:
             async with session.forwarding():
                 # Listed first: a subscribed session that nobody can find would swallow its share.
-                await self._claim(session.link, entry)
+                session.link.post(entry, self._roster.claim, retain=True)
                 async with beside(self._renew_forever(session.link, entry)):
                     await job(session)
                 await session.link.publish(entry, b"", retain=True)
@@ -111,9 +110,11 @@ class Bridge:
         except LinkLost as lost:
             get_logger().info("let go of a session", session=name, why=str(lost))
 
-    async def _claim(self, link: Link, entry: str) -> None:
+    async def _read_roster(self, link: Link) -> None:
         try:
-            await link.publish(entry, self._roster.claim, retain=True)
+            await link.subscribe([self._roster.topic("+")], qos=0)
+            # This proves that we may write, and its answer comes behind the retained entries.
+            await link.publish(self._roster.topic("hello"), b"")
         except DmddError as refusal:
             raise DmddError(
                 f"{refusal}. Let the bridge read and write {ROSTER_ROOT}/#, or run one copy with "

@@ -44,7 +44,7 @@ def stack(request, tmp_path_factory):
 def history(store, selector, count):
     def values():
         series = store.query(f"{selector}[20d]")
-        found = {(at, float(value)) for one in series for at, value in one["values"]}
+        found = [(at, float(value)) for one in series for at, value in one["values"]]
         return len(found) >= count and sorted(found)
 
     return wait_for(values, selector)

@@ -88,12 +88,12 @@ class Prometheus(_Store):
 
     def __init__(self, folder, targets=(), late_window="30d", config=None):
         super().__init__(folder)
-        settings = {
+        self._settings = {
             "global": {"scrape_interval": "500ms", "evaluation_interval": "1s"},
             "storage": {"tsdb": {"out_of_order_time_window": late_window}},
             "scrape_configs": [{"job_name": "dmdd", "static_configs": [{"targets": [*targets]}]}],
         }
-        (self.folder / "config.yml").write_text(json.dumps(settings | (config or {})))
+        self.configure(config or {})
         self.command = [
             tool("prometheus"),
             f"--config.file={self.folder}/config.yml",
@@ -101,6 +101,10 @@ class Prometheus(_Store):
             f"--web.listen-address=127.0.0.1:{self.port}",
             "--web.enable-remote-write-receiver",
         ]
+
+    def configure(self, config):
+        """For the next start."""
+        (self.folder / "config.yml").write_text(json.dumps(self._settings | config))
 
 
 class VictoriaMetrics(_Store):
@@ -111,6 +115,7 @@ class VictoriaMetrics(_Store):
             f"-storageDataPath={self.folder}/data",
             f"-httpListenAddr=127.0.0.1:{self.port}",
             "-retentionPeriod=12",
+            "-dedup.minScrapeInterval=1ms",
             "-search.latencyOffset=0s",
             "-search.disableCache",
             "-memory.allowedBytes=200MB",
