@@ -30,7 +30,7 @@ LONGEST_REQUEST_S = 2.0
 # The liveness counter steps about every 16 ms.
 LIVENESS_S = 0.04
 FIRST_FOUR_BYTES = bytes((0, 0, 4, 0))
-PMIC_DISPLAY_STATES = (12, 13)
+PMIC_STANDBY = 8  # the states below it are off, and those above have the DMD powered
 
 
 class Dlpc23x(Chip):
@@ -58,7 +58,6 @@ class Dlpc23x(Chip):
         self._asked_mode: Mode | None = None
         self._working_since_s = inf
         self._liveness = (-1, -inf)  # the count, and when it was first seen
-        self._pmic_was_off = False
 
     def status(self) -> ChipStatus:
         status = self._confirmed_status()
@@ -166,7 +165,5 @@ class Dlpc23x(Chip):
             self._liveness = (count, self._clock.monotonic())
         elif asked_s - self._liveness[1] > LIVENESS_S:
             raise ReadError(f"the controller's liveness counter stands still at {count}")
-        # Twice running, because the two are not updated together.
-        was_off = self._pmic_was_off
-        self._pmic_was_off = mode is Mode.DISPLAY and pmic_state not in PMIC_DISPLAY_STATES
-        return ["pmic_not_displaying"] if was_off and self._pmic_was_off else []
+        disagree = mode is Mode.DISPLAY and pmic_state <= PMIC_STANDBY
+        return ["pmic_not_displaying"] if disagree else []

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Mapping
 from math import inf
 
-from dmdd.hardware.chips._dlpc23x_driver import FULL_DIMMING
+from dmdd.hardware.chips._dlpc23x_driver import FULL_DIMMING, PMIC_STANDBY
 from dmdd.hardware.chips._dlpc23x_errors import CLASS_BITS, HISTORY_BYTES, HISTORY_ENTRIES
 from dmdd.hardware.chips._dlpc23x_link import (
     PRE_FETCH,
@@ -27,7 +27,7 @@ from dmdd.sim.model import ChipFault, MalformedTraffic, Wiring
 
 MODE_CHANGE_S = 0.01
 LIVENESS_STEP_S = 0.016
-PMIC_STANDBY, PMIC_DISPLAY_ON = 8, 13
+PMIC_DISPLAY_ON = 13
 # The simulator's own: TI's table of error codes is not known.
 ERROR_CODE = 0x7FF
 
