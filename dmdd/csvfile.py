@@ -28,7 +28,10 @@ _NUMBER = re.compile(
     r"|[-+]?(?:inf|infinity|nan)"
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
+# A number with something typed into it, or what a spreadsheet shows in place of one.
+_SPOILT = re.compile(r"(?!#).*[0-9].*|#[a-z/0]+[!?]?|n/?a|-*", re.IGNORECASE)
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "∞": "inf"}) | _FULL_WIDTH
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,10 +77,9 @@ class RowReader:
         table = self._table
         for line_number, line in enumerate(lines, first_number):
             cells = split(line, table.separator)
-            if not any(cells) or line.startswith(("#", "; ")):
-                continue
             if not _is_row(cells, table.columns):
-                self._set_aside(line_number, line)
+                if any(cells) and not line.startswith(("#", "; ")):
+                    self._set_aside(line_number, line)
                 continue
             if self._footer_error:
                 raise self._footer_error
@@ -153,16 +155,25 @@ def _numeric_columns(rows: list[list[str]], separator: str) -> tuple[int, ...]:
 
 
 def _is_row(cells: list[str], columns: tuple[int, ...]) -> bool:
-    """A damaged row is still a row, and so gets an error and not a place in the heading."""
+    """A damaged row is still a row, so that it gets an error and is not passed over as text."""
     if len(cells) <= columns[-1]:
         return False
-    return is_number(cells[columns[0]]) and (
-        len(columns) == 1 or any(is_number(cells[c]) or not cells[c] for c in columns[1:])
-    )
+    first, *others = (cells[column] for column in columns)
+    if is_number(first):
+        return True
+    return bool(others and _SPOILT.fullmatch(first)) and all(map(is_number, others))
 
 
 def _table(path: Path, separator: str, rows: list[list[str]], columns: tuple[int, ...]) -> Table:
-    start = next(index for index, row in enumerate(rows) if _is_row(row, columns))
+    def is_whole(row: list[str]) -> bool:
+        return len(row) > columns[-1] and all(is_number(row[column]) for column in columns)
+
+    def numbers_channels(row: list[str]) -> bool:
+        return not is_number(row[columns[0]]) and all(row[c].isdecimal() for c in columns[1:])
+
+    start = next(index for index, row in enumerate(rows) if is_whole(row))
+    while start and _is_row(rows[start - 1], columns) and not numbers_channels(rows[start - 1]):
+        start -= 1
     body = [row for row in rows[start:] if _is_row(row, columns)]
     numbers = "".join(row[column] for row in body for column in columns)
     decimal = max(".,", key=numbers.count)

@@ -65,7 +65,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        line = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{path}, line {line}: not readable as text; save it as UTF-8") from error
     if "\0" in text:
         raise InputError(f"{path} is not a text file")

@@ -99,6 +99,10 @@ class Capture:
                 f"more than one channel is called {name!r}. Map it by its place, as in "
                 f"'column {found[0].column.index + 1}', or by the name of its own file"
             )
+        for file in [] if found else self.files:
+            for title in file.unread:
+                if _key(title) == _key(name):
+                    raise file.not_numbers(title)
         return found[0] if found else None
 
     def _check(self, profile: Profile) -> None:

@@ -9,36 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dmdd.capture.noise import Noise
 from dmdd.capture.scope import Floats
 from dmdd.dmd.limits import ROUNDING
 
-# Gaussian noise passes 6.5 σ in one direction once in 25 billion samples.
-NOISE_SIGMAS = 6.5
-# White noise keeps a trace that sits on the level to one side this long once in 17 million.
-FIRM_SAMPLES = 24
 MAX_EDGES = 10_000
-_LAGS = (1, 8, 64)
-_SAMPLES_PER_LAG = 200
-# 80 % of a Gaussian's second differences are within this many of its σ: 1.2816 × √6.
-_QUANTILE, _QUANTILE_SIGMAS = 0.8, 3.139
-
-
-def noise_volts(volts: Floats) -> float:
-    """How far noise can move a sample.
-
-    Second differences take out ramps, and the quantile takes out steps and spikes. Wider lags
-    see the noise of a scope that samples faster than its bandwidth.
-    """
-    if len(volts) < 2 * FIRM_SAMPLES:
-        return 0.0
-    spread = 0.0
-    for lag in _LAGS:
-        if lag == 1 or lag * _SAMPLES_PER_LAG <= len(volts):
-            bends = np.abs(volts[2 * lag :] - 2 * volts[lag:-lag] + volts[: -2 * lag])
-            bends = bends[:: 1 + len(bends) // 4096]
-            rank = int(len(bends) * _QUANTILE)
-            spread = max(spread, float(np.partition(bends, rank)[rank]))
-    return NOISE_SIGMAS * spread / _QUANTILE_SIGMAS
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +56,7 @@ class Level:
     def falls(self) -> list[Edge]:
         return self.edges[not self.starts_above :: 2]
 
-    def feed(self, times_s: Floats, volts: Floats, noise_volts: float) -> None:
+    def feed(self, times_s: Floats, volts: Floats, noise: Noise) -> None:
         if not len(volts) or self.overflowed:
             return
         offsets = volts - self._volts
@@ -103,7 +78,7 @@ class Level:
         def leave(index: int) -> None:
             self._leaving = start_of(index + 1) if index + 1 < len(starts) else None
 
-        firm = np.flatnonzero((samples >= FIRM_SAMPLES) | (reach_volts > noise_volts))
+        firm = np.flatnonzero((samples >= noise.samples) | (reach_volts > noise.volts))
         if self._above == run.above and self._leaving is None:
             firm = np.union1d([0], firm)  # believed once, whatever this block's noise
         sides = above[starts[firm]]

@@ -68,11 +68,11 @@ def write_plot(audit: Audit, title: str, path: Path) -> None:
 
 
 def _close_ups(audit: Audit) -> list[Result]:
-    """The failures. Without any, the timing rules with the least to spare."""
+    """The failures. Without any, the case of each kind of timing rule with the least to spare."""
     chosen = [result for result in audit.results if result.verdict == "failed"]
     if not chosen:
-        timed = sorted((r for r in audit.results if r.span_s), key=lambda r: r.margin_s or 0)
-        chosen = [r for i, r in enumerate(timed) if r.span_s not in [t.span_s for t in timed[:i]]]
+        timed = sorted((r for r in audit.results if r.span_s), key=lambda r: -(r.margin_s or 0))
+        chosen = list({result.rule.rpartition("_")[2]: result for result in timed}.values())
     return sorted(chosen[:MAX_CLOSE_UPS], key=lambda result: result.time_s or 0)
 
 
@@ -89,7 +89,7 @@ def _close_up(
     verdict = result.verdict.replace("_", " ")
     lines = [
         f"{number}. {result.rule}: {verdict} {result.margin}",
-        *textwrap.wrap(result.detail, 42),
+        *textwrap.wrap(result.detail, 36),
     ]
     panel.set_title("\n".join(lines), fontsize=8.5, color=_VERDICT_COLOURS[result.verdict])
     panel.set_xlabel(f"time ({unit})")

@@ -1,7 +1,5 @@
 """One CSV file from an oscilloscope, read a piece at a time."""
 
-import io
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -10,15 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdd.capture.heading import SECONDS, read_heading
+from dmdd.capture.heading import SECONDS, Column, read_heading
+from dmdd.capture.lines import Lines
 from dmdd.csvfile import HEAD_LINES, SPACES, RowReader, sniff, split
 from dmdd.errors import InputError
-from dmdd.textfile import detect_encoding, unreadable
 
 Floats = NDArray[np.float64]
 
-PIECE_CHARACTERS = 1 << 20
-MAX_LINE_CHARACTERS = 1 << 16
 # SCPI instruments write 9.9E+37 for "off the screen".
 OVER_RANGE = 1e30
 
@@ -31,16 +27,13 @@ class ScopeFile:
     ) -> None:
         self.path = path
         self.notes: list[str] = []
-        self.size_bytes = self.read_bytes = 0
-        self._pieces = self._read_pieces()
-        head: list[str] = []
-        while len(head) < HEAD_LINES and (lines := next(self._pieces, None)) is not None:
-            head += lines
+        self.lines = Lines(path)
+        head, self._lines_left_out = self.lines.head(HEAD_LINES)
         self._table = table = sniff(path, head[:HEAD_LINES])
         self._first_lines = head[len(table.heading) :]
         first_rows = [split(line, table.separator) for line in self._first_lines[:40]]
         heading = read_heading(table, first_rows)
-        self.channels = heading.channels
+        self.channels, self.unread = heading.channels, heading.unread
         self._clocks = [] if sample_rate_hz else [clock.index for clock in heading.clocks]
         self._start_s = 0.0
         if self._clocks and not heading.clocks[0].is_count:
@@ -48,6 +41,8 @@ class ScopeFile:
         elif tick_s := 1 / sample_rate_hz if sample_rate_hz else heading.interval_s:
             self._start_s, self._tick_s = heading.start_s, tick_s
         else:
+            for name in filter(lambda name: Column(0, [name]).is_time, self.unread):
+                raise self.not_numbers(name)
             raise InputError(
                 f"{path} has no column of times that dmdd knows, and states no sample interval. "
                 "Head the column 'time (s)', or give --sample-rate"
@@ -59,8 +54,12 @@ class ScopeFile:
         """Rows of seconds, then `columns`. An empty cell is NaN, and over-range is infinite."""
         wanted, clocks = [*self._clocks, *columns], len(self._clocks)
         reader = RowReader(self._table, wanted)
-        line_number, rows, last_tick = len(self._table.heading) + 1, 0, -np.inf
-        pieces, self._first_lines = chain([self._first_lines], self._pieces), []
+        line_number, rows, last_tick = (
+            self._lines_left_out + len(self._table.heading) + 1,
+            0,
+            -np.inf,
+        )
+        pieces, self._first_lines = chain([self._first_lines], self.lines.pieces), []
         for lines in pieces:
             values = None if reader.footer_line_number else self._parse_quickly(lines, wanted)
             if values is None or _time_problem(values[:, :clocks], last_tick):
@@ -78,34 +77,16 @@ class ScopeFile:
                 f"{self.path}: from line {reader.footer_line_number} on, there are no whole rows."
             )
 
+    def not_numbers(self, name: str) -> InputError:
+        cell = self.unread[name][:40]
+        return InputError(f"{self.path}: the column {name!r} must hold numbers, and has {cell!r}")
+
     def _seconds_per(self, unit: str) -> float:
         if not unit:
             self.notes.append(f"{self.path} gives no unit of time, so it is taken as seconds.")
         elif unit not in SECONDS:
             raise InputError(f"{self.path}: {unit!r} is no unit of time; give --time-unit")
         return SECONDS.get(unit, 1.0)
-
-    def _read_pieces(self) -> Iterator[list[str]]:
-        try:
-            with open(self.path, "rb") as file:
-                self.size_bytes = os.fstat(file.fileno()).st_size
-                encoding = detect_encoding(file.peek())
-                # A stray byte in a heading does no harm, and one in a number is refused later.
-                text = io.TextIOWrapper(file, encoding, errors="replace")
-                rest = ""
-                while piece := text.read(PIECE_CHARACTERS):
-                    if "\0" in piece.rstrip("\0"):
-                        raise InputError(f"{self.path} is not a text file; export it as CSV")
-                    self.read_bytes = file.tell() if file.seekable() else 0
-                    *lines, rest = (rest + piece.rstrip("\0").replace("\ufeff", "")).split("\n")
-                    if max(map(len, [rest, *lines])) > MAX_LINE_CHARACTERS:
-                        raise InputError(
-                            f"{self.path} has a line of over {MAX_LINE_CHARACTERS:,} characters"
-                        )
-                    yield lines
-                yield [rest.rstrip("\x1a")]
-        except OSError as error:
-            raise unreadable(self.path, error) from error
 
     def _parse_quickly(self, lines: list[str], columns: list[int]) -> Floats | None:
         """NumPy's parser, for lines that are all plain rows. None for any others."""

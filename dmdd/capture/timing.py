@@ -5,47 +5,17 @@ or after. So each compares the edges of a supporting rail with those of the rail
 """
 
 import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from dmdd.capture.level import Edge, Level
+from dmdd.capture.level import Edge
+from dmdd.capture.mark import Mark
 from dmdd.capture.result import Result, Verdict, duration, missing
-from dmdd.capture.trace import Trace
 from dmdd.dmd.profile import Profile
 
 _ROUNDING_S = 1e-12
 _SEVERITY: dict[Verdict, int] = {"failed": 0, "not_judgeable": 1, "passed": 2}
-
-
-class Mark:
-    """A level on a rail, as a magnitude: V_RESET is "above" 4 V at −5 V."""
-
-    def __init__(self, profile: Profile, rail: str, volts: float, *, supports: bool) -> None:
-        self.rail = rail
-        self._sign = math.copysign(1, profile.rails[rail].nominal_volts)
-        self.label = f"{self._sign * volts:g} V"
-        self.level = Level(volts, inclusive=supports)
-        self._half = None if supports else Level(volts / 2)
-
-    def feed(self, traces: Mapping[str, Trace]) -> None:
-        if trace := traces.get(self.rail):
-            for level in filter(None, (self.level, self._half)):
-                level.feed(trace.times_s, trace.volts * self._sign, trace.noise_volts)
-
-    def power_ups(self) -> Iterator[Edge]:
-        """Rises from well below. Ripple that lifts a falling rail back over the level is none."""
-        if self._half is None:
-            return
-        lows_s = [edge.at_s for edge in self._half.falls]
-        previous_s = -math.inf
-        was_low = self._half.starts_above is False
-        for rise in self.level.rises:
-            if was_low or bisect_left(lows_s, previous_s) < bisect_left(lows_s, rise.at_s):
-                yield rise
-            elif previous_s == -math.inf and not self.level.starts_above:
-                yield rise  # a boost converter's output rests at its input voltage
-            previous_s, was_low = rise.at_s, False
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,11 +41,14 @@ class TimingRule:
         if self.support.rail in absent or not loads:
             return replace(self.blank, detail=missing(absent))
         for mark in (self.support, *loads):
-            if mark.level.overflowed or mark.level.starts_above is None:
-                doubt = f"{mark.rail} crosses {mark.label} too often to tell its edges"
+            if doubt := mark.doubt():
                 return replace(self.blank, detail=doubt)
         find = self._power_downs if self.after else self._power_ups
-        cases = [case for load in loads for case in find(load, timebase)]
+        cases = [
+            replace(case, rails=(self.support.rail, load.rail))
+            for load in loads
+            for case in find(load, timebase)
+        ]
         if not cases:
             event = "power-down" if self.after else "power-up"
             rails = " or ".join(load.rail for load in loads)
@@ -126,10 +99,10 @@ class TimingRule:
         least_s = second.early_s - first.late_s - timebase.rounding_s
         most_s = second.late_s - first.early_s + timebase.rounding_s
         side = "after" if (gap_s >= 0) == self.after else "before"
-        verb = "falls below" if self.after else "reaches"
+        own, loads = ("drops", "is discharged") if self.after else ("is up", "rises")
         detail = (
-            f"{self.support.rail} {verb} {self.support.label} {duration(abs(gap_s))} {side} "
-            f"{load.rail} {'is within' if self.after else 'passes'} {load.label}"
+            f"{self.support.rail} {own} ({self.support.label}) {duration(abs(gap_s))} {side} "
+            f"{load.rail} {loads} ({load.label})"
         )
         verdict: Verdict = "passed"
         if most_s < self.spare_s + _ROUNDING_S:

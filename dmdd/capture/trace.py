@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmdd.capture.level import noise_volts
+from dmdd.capture.noise import Noise, estimate_noise
 from dmdd.capture.scope import Floats
 
 
@@ -14,7 +14,7 @@ class Trace:
 
     times_s: Floats
     volts: Floats
-    noise_volts: float
+    noise: Noise
     over_range: int
 
     @classmethod
@@ -23,4 +23,4 @@ class Trace:
         if not (known := np.isfinite(volts)).all():
             over_range = int(np.isinf(volts).sum())
             times_s, volts = times_s[known], volts[known]
-        return cls(times_s, volts, noise_volts(volts), over_range)
+        return cls(times_s, volts, estimate_noise(volts), over_range)

@@ -39,15 +39,15 @@ class VoltageRule:
         else:
             with np.errstate(invalid="ignore"):  # both off the screen
                 trace = Trace.of(times_s, volts[rails[0]] - volts[rails[1]])
-                noise_volts = max(traces[rail].noise_volts for rail in rails)
+                noise_volts = max(traces[rail].noise.volts for rail in rails)
                 self._look_between(times_s, np.stack([volts[r] for r in rails]), noise_volts)
             values = np.abs(trace.volts)
         if not len(values):
             return
         excess_volts = np.maximum(values - self._high_volts, self._low_volts - values)
-        self._outside.feed(trace.times_s, excess_volts, trace.noise_volts)
+        self._outside.feed(trace.times_s, excess_volts, trace.noise)
         if excess_volts[worst := excess_volts.argmax()] > self._excess_volts:
-            self._excess_volts, self._noise_volts = float(excess_volts[worst]), trace.noise_volts
+            self._excess_volts, self._noise_volts = float(excess_volts[worst]), trace.noise.volts
             self._worst_s, self._worst_volts = float(trace.times_s[worst]), float(values[worst])
 
     def _look_between(self, times_s: Floats, pair: Floats, noise_volts: float) -> None:

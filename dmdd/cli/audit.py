@@ -85,9 +85,10 @@ def command(
     capture = Capture(files, profile, mappings)
     title = ", ".join(path.name for path in paths)
     with progress_bar() as bar:
-        task = bar.add_task(title, total=sum(file.size_bytes for file in files) or None)
+        texts = [file.lines for file in files]
+        task = bar.add_task(title, total=sum(text.size_bytes for text in texts) or None)
         done = audit(
-            capture, profile, lambda: bar.update(task, completed=sum(f.read_bytes for f in files))
+            capture, profile, lambda: bar.update(task, completed=sum(t.read_bytes for t in texts))
         )
     if as_json:
         print_json(done.report())
@@ -116,14 +117,16 @@ def _show(title: str, done: "Audit") -> None:
     table = Table(box=None, pad_edge=False)
     for heading in ("Rule", "Verdict", "Margin", "At"):
         table.add_column(heading, no_wrap=True)
-    table.add_column("Requirement")
+    wide = out.width >= 100
+    if wide:
+        table.add_column("Requirement")
     for result in done.results:
         verdict = Text(result.verdict.replace("_", " "), _STYLES[result.verdict])
         at = "" if result.time_s is None else duration(result.time_s, digits=6)
-        table.add_row(result.rule, verdict, result.margin, at, result.requirement)
+        table.add_row(result.rule, verdict, result.margin, at, *[result.requirement] * wide)
     out.print(table)
     out.print()
-    verdicts = [result.verdict for result in done.results]
+    verdicts: list[str] = [result.verdict for result in done.results]
     for result in done.results:
         if result.verdict != "passed":
             label = Text(result.verdict.replace("_", " "), _STYLES[result.verdict])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from dmdd.dmd.limits import exceeds
+from dmdd.dmd.limits import check_range, exceeds
 from dmdd.errors import InputError
 
 DEFAULT_CYCLE_PERCENT = (30.0, 50.0, 20.0)
@@ -37,6 +37,7 @@ def derated_max_celsius(points: Sequence[tuple[float, float]], duty: float) -> f
     `points` are (percent ON, °C), as in `Profile.temperature.derating`. The curve is flat
     beyond its ends.
     """
+    check_range("the duty", round(duty, 3), 0, 1)  # a long sum may end a hair outside
     return interpolate(points, 100 * duty)
 
 

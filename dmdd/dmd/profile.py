@@ -1,11 +1,12 @@
 """A DMD's data sheet as data. The built-in ones are the files in `profiles/`."""
 
 import os
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from dmdd.dmd.tables import (
     Difference,
@@ -30,7 +31,7 @@ class Profile(Settings):
     """A DMD's limits and constants. The attributes are the keys of its file."""
 
     format: Literal[1] = 1
-    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9 ._+-]{0,63}$")
+    name: str = Field(min_length=1, max_length=64)
     data_sheet: str = ""
     rails: dict[Name, Rail] = Field(min_length=1, description="In power-up order.")
     differences: list[Difference] = Field([])
@@ -42,6 +43,14 @@ class Profile(Settings):
 
     def rails_of(self, kind: Literal["logic", "mirror"]) -> list[str]:
         return [name for name, rail in self.rails.items() if rail.kind == kind]
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        # It goes into metric labels, pages and payloads.
+        if not re.fullmatch(r"\w[\w ._+-]*", name):
+            raise ValueError("may hold letters, digits, spaces and . _ + -")
+        return name
 
     @model_validator(mode="after")
     def _check_rail_names(self) -> Self:
@@ -92,8 +101,8 @@ _load_builtin = cache(_load)
 def _read_table(path: Path) -> dict[str, Any]:
     """A profile's table, laid over the built-in one that it is `based_on`."""
     table = read_toml(path)
-    if table.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{path} has format {table['format']!r}; this dmdd reads format {FORMAT}")
+    if str(version := table.pop("format", FORMAT)) != str(FORMAT):
+        raise InputError(f"{path} has format {version!r}; this dmdd reads format {FORMAT}")
     if "based_on" not in table:
         return table
     name = str(table.pop("based_on"))

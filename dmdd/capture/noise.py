@@ -1,0 +1,41 @@
+"""How much of a trace's movement may be noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmdd.capture.scope import Floats
+
+# Gaussian noise passes 6.5 σ in one direction once in 25 billion samples.
+SIGMAS = 6.5
+# White noise keeps a trace that sits on a level to one side this long once in 17 million.
+RUN_SAMPLES = 24
+_LAGS = (1, 4, 16, 64)
+_SAMPLES_PER_LAG = 200
+# 80 % of a Gaussian's second differences are within this many of its σ: 1.2816 × √6.
+_QUANTILE, _QUANTILE_SIGMAS = 0.8, 3.139
+_MOST_OF_IT = 0.7
+
+
+class Noise(NamedTuple):
+    volts: float  # how far it can move a sample
+    samples: int  # how long it can hold a trace to one side
+
+
+def estimate_noise(volts: Floats) -> Noise:
+    """Second differences take out ramps, and a quantile of them takes out steps and spikes.
+
+    A scope that samples faster than its bandwidth has slow noise, which only wider lags see.
+    """
+    if len(volts) < 2 * RUN_SAMPLES:
+        return Noise(0.0, RUN_SAMPLES)
+    spreads = {}
+    for lag in _LAGS:
+        if lag == 1 or lag * _SAMPLES_PER_LAG <= len(volts):
+            bends = np.abs(volts[2 * lag :] - 2 * volts[lag:-lag] + volts[: -2 * lag])
+            bends = bends[:: 1 + len(bends) // 4096]
+            rank = int(len(bends) * _QUANTILE)
+            spreads[lag] = float(np.partition(bends, rank)[rank])
+    widest = max(spreads.values())
+    slowness = next(lag for lag, spread in spreads.items() if spread >= _MOST_OF_IT * widest)
+    return Noise(SIGMAS * widest / _QUANTILE_SIGMAS, RUN_SAMPLES * slowness)

@@ -1,0 +1,185 @@
+"""One capture as each make of scope saves it: four channels, from −1 ms, 20 µs apart.
+
+Each writer returns the text of its file or files, and the names it gives the channels.
+"""
+
+START_S, STEP_S = -1e-3, 2e-5
+CH = ["CH1", "CH2", "CH3", "CH4"]
+
+
+def _rows(times_s, columns, form, separator=",", end=""):
+    return [
+        separator.join([form(index, time_s), *(f"{v:.4e}" for v in volts)]) + end
+        for index, (time_s, *volts) in enumerate(zip(times_s, *columns, strict=True))
+    ]
+
+
+def _seconds(_, time_s):
+    return f"{time_s:.6e}"
+
+
+def _volts_only(columns, end=""):
+    return [",".join(f"{v:.4e}" for v in volts) + end for volts in zip(*columns, strict=True)]
+
+
+def tektronix_mdo(times_s, columns):
+    head = ["Model,MDO3014", "Firmware Version,1.20", "", "Waveform Type,ANALOG,,,"]
+    head += ["Horizontal Units,s,,,", "Sample Interval,2e-05,,,", "Record Length,1000,,,"]
+    head += ["Probe Attenuation,10,10,10,10", "Vertical Units,V,V,V,V", "Vertical Offset,0,0,0,0"]
+    head += [",,,,", "Label,,,,", "TIME,CH1,CH2,CH3,CH4"]
+    return [[*head, *_rows(times_s, columns, _seconds), ""]], CH
+
+
+def tektronix_mso5(times_s, columns):
+    def each(key, values):
+        return ",,".join(f"{key},{value}" for value in values)
+
+    head = ["Model,MSO54", each("Channel", CH), each("Sample Interval", ["2.0e-05"] * 4)]
+    head += [each("Vertical Units", "VVVV"), "", "Labels,,,,", "TIME,CH1,CH2,CH3,CH4"]
+    return [head + _rows(times_s, columns, _seconds)], CH
+
+
+def tektronix_tds(times_s, columns):
+    """A file for each channel, with the settings beside the first samples."""
+    files = []
+    for name, volts in zip(CH, columns, strict=True):
+        side = ["Record Length,1.000000e+03,", "Sample Interval,2.000000e-05,"]
+        side += ["Trigger Point,5.0e+01,", ",,", ",,", ",,", f"Source,{name},", "Vertical Units,V,"]
+        side += ["Horizontal Units,s,", "Pt Fmt,Y,", "Model Number,TDS2024C,"]
+        side += [",,"] * (len(volts) - len(side))
+        rows = zip(side, times_s, volts, strict=True)
+        files.append([f"{cells},  {t:.12f},  {v:9.5f}," for cells, t, v in rows])
+    return files, CH
+
+
+def tektronix_tbs(times_s, columns):
+    """The same, side by side in one file."""
+    files, names = tektronix_tds(times_s, columns)
+    return [[",".join(lines) for lines in zip(*files, strict=True)]], names
+
+
+def rigol_sequence(times_s, columns):
+    head = ["X,CH1,CH2,CH3,CH4,Start,Increment,"]
+    head += [f"Sequence,Volt,Volt,Volt,Volt,{START_S - 22 * STEP_S:e},{STEP_S:e}"]
+    return [head + _rows(times_s, columns, lambda index, _: str(index + 22), end=",")], CH
+
+
+def rigol_seconds(times_s, columns):
+    head = [",CH1,CH2,CH3,CH4", "Second,Volt,Volt,Volt,Volt"]
+    return [head + _rows(times_s, columns, _seconds, end=", ")], CH
+
+
+def rigol_pairs(times_s, columns):
+    head = [",".join(f"X({name}),{name}" for name in CH) + ",", "Second,Volt," * 4]
+    pairs = [_rows(times_s, [volts], _seconds, end=",") for volts in columns]
+    return [head + ["".join(row) for row in zip(*pairs, strict=True)]], CH
+
+
+def rigol_dho_screen(times_s, columns):
+    return [["Time(s),CH1V,CH2V,CH3V,CH4V", *_rows(times_s, columns, _seconds)]], CH
+
+
+def rigol_dho_memory(times_s, columns):
+    head = f"CH1V,CH2V,CH3V,CH4V,t0 ={START_S:e}, tInc = {STEP_S:e},"
+    return [[head, *_volts_only(columns, end=",,")]], CH
+
+
+def keysight_infiniivision(times_s, columns):
+    head = ["x-axis,1,2,3,4", "second,Volt,Volt,Volt,Volt", "-1.020E-03,,,,"]
+    rows = [row.upper() for row in _rows(times_s, columns, lambda _, t: f"{t * 1e3:+.3f}E-03")]
+    return [head + rows], CH
+
+
+def _infiniium_head():
+    settings = {"Revision": 0, "Type": "interpolation", "Start": 0, "Points": 1000}
+    settings |= {"XInc": STEP_S, "XOrg": START_S, "XUnits": "second", "YUnits": "Volt"}
+    lines = [f"{key}:" + f",{value}" * 4 for key, value in settings.items()]
+    return [",Channel 1,Channel 2,Channel 3,Channel 4", *lines, "Min Bandwidth:,0,0,0,0", "Data:"]
+
+
+def keysight_infiniium(times_s, columns):
+    return [_infiniium_head() + _rows(times_s, columns, _seconds)], CH
+
+
+def keysight_infiniium_y_values(times_s, columns):
+    return [_infiniium_head() + _volts_only(columns)], CH
+
+
+def siglent(times_s, columns):
+    def each(value):
+        return " ".join(f"{name}:{value}" for name in CH)
+
+    head = ["Record Length,Analog:1000", f"Sample Interval,{each('2.000000E-05')}"]
+    # The horizontal unit is that of the screen. The column is in seconds.
+    head += [f"Vertical Units,{each('V')}", "Horizontal Units,ms", "Model Number,SDS1104X-E"]
+    head += ["Source,CH1,CH2,CH3,CH4", "Second,Volt,Volt,Volt,Volt"]
+    return [head + _rows(times_s, columns, _seconds)], CH
+
+
+def siglent_hd(times_s, columns):
+    head = ["Record Length,Analog:1000", "Sample Interval,2.000000E-05", "Vertical Units,V,"]
+    head += ["Horizontal Units,s", "Model,SDS824X HD"]
+    return [
+        [*head, f"Source,C{number}", "Second,Value", *_rows(times_s, [volts], _seconds)]
+        for number, volts in enumerate(columns, 1)
+    ], CH
+
+
+def saleae(times_s, columns):
+    names = [f"Channel {number}" for number in range(4)]
+    rows = _rows(times_s, columns, lambda _, t: f"{t:.9f}")
+    return [["Time [s]," + ",".join(names), *rows]], names
+
+
+def saleae_logic_1(times_s, columns):
+    names = ["Channel 0", "Channel 1", "Channel 2", "Channel 3"]
+    rows = _rows(times_s, columns, lambda _, t: f"{t:.15f}", separator=", ")
+    return [["Time[s], " + ", ".join(names), *rows]], ["0", "1", "2", "3"]
+
+
+def picoscope(times_s, columns):
+    head = ["Time,Channel A,Channel B,Channel C,Channel D", "(ms),(mV),(V),(V),(V)", ""]
+    columns = [columns[0] * 1e3, *columns[1:]]
+    return [head + _rows(times_s, columns, lambda _, t: f"{t * 1e3:.8f}")], list("ABCD")
+
+
+def picoscope_german(times_s, columns):
+    head = ["Zeit;Kanal A;Kanal B;Kanal C;Kanal D", "(µs);(V);(V);(V);(V)", ""]
+    rows = _rows(times_s, columns, lambda _, t: f"{t * 1e6:.3f}", separator=";")
+    return [head + [row.replace(".", ",") for row in rows]], list("ABCD")
+
+
+def _sigrok_head():
+    return [
+        "; CSV generated by libsigrok 0.5.2",
+        "; from Session-emulating driver on Sun Dec 20 07:45:46 2026",
+        "; Channels (4/4): A0, A1, A2, A3",
+        "; Samplerate: 50 kHz",
+    ], ["A0", "A1", "A2", "A3"]
+
+
+def sigrok(times_s, columns):
+    head, names = _sigrok_head()
+    return [[*head, "V DC,V DC,V DC,V DC", *_volts_only(columns)]], names
+
+
+def sigrok_cli(times_s, columns):
+    """Version 0.7.2 echoes samples before each batch of rows."""
+    (lines,), names = sigrok(times_s, columns)
+    echoes = [f"A0: {volts:.2f} V DC" for volts in columns[1]] * 2
+    return [[*lines[:4], *echoes, *lines[4:500], *echoes, *lines[500:]]], names
+
+
+def sigrok_with_time(times_s, columns):
+    """The column counts microseconds, and does not say so."""
+    head, names = _sigrok_head()
+    rows = _rows(times_s, columns, lambda index, _: str(20 * (index + 1)))
+    return [[*head, "Time,A0,A1,A2,A3", *rows]], names
+
+
+def no_heading(times_s, columns):
+    rows = _rows(times_s, columns, _seconds, separator="  ")
+    return [rows], ["column 2", "column 3", "column 4", "column 5"]
+
+
+WRITERS = [value for name, value in list(vars().items()) if callable(value) and name[0] != "_"]

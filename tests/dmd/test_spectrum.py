@@ -1,0 +1,95 @@
+import pytest
+
+from dmdd import InputError, load_profile
+from dmdd.board.light import LightSettings
+from dmdd.board.spectrum import read_spectrum
+
+POINTS = [(400, 0.5), (450.5, 1200.25), (500, 2), (650, -0.01)]
+ROWS = "400,0.5\n450.5,1200.25\n500,2\n650,-0.01\n"
+TITLE = "wavelength (nm),power\n"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(text, encoding="utf-8"):
+        (path := tmp_path / "spectrum.csv").write_bytes(text.encode(encoding))
+        return path
+
+    return saved
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ROWS,
+        TITLE + ROWS,
+        "Lamp 3,2026\n\n" + TITLE.upper() + ROWS.replace("\n", "\r\n"),
+        "λ;Leistung\n" + ROWS.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
+        TITLE + ROWS.replace("1200.25", '"1,200.25"').replace("400,", "４００,"),
+        TITLE + "".join(reversed(ROWS.splitlines(keepends=True))),
+        "Wavelength [µm],Flux\n0.4,0.5\n0.4505,1200.25\n0.5,2\n0.65,-0.01",
+        "Power,Wavelength (Å)\n0.5,4000\n1200.25,4505\n2,5000\n-0.01,6500",
+        "Pixel,Wavelength,Dark,Irradiance\n0,400,9,0.5\n1,450.5,9,1200.25\n2,500,9,2\n3,650,9,-0.01",
+        # OceanView
+        "Integration Time (sec): 1.0E-1\nNumber of Pixels in Spectrum: 4\n"
+        ">>>>>Begin Spectral Data<<<<<\n" + ROWS.replace(",", "\t") + ">>>>>End Spectral Data<<<<<",
+        "Model,X1\nIntegration time (s),0.1\n" + ROWS,
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_spectrum_reads_the_same_however_it_was_saved(text, encoding, saved):
+    assert read_spectrum(saved(text, encoding)) == [pytest.approx(point) for point in POINTS]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TITLE + ROWS.replace("0.5\n", "n/a\n"), "line 2: 'n/a' is not a number"),
+        (TITLE + ROWS.replace("400", "about 400"), "line 2: 'about 400' is not a number"),
+        (TITLE + ROWS.replace("-0.01", "#DIV/0!"), "line 5: '#DIV/0!' is not a number"),
+        (TITLE + ROWS.replace("400", "#REF!"), "line 2: '#REF!' is not a number"),
+        (TITLE + ROWS.replace("650", "n/a"), "line 5: 'n/a' is not a number"),
+        (TITLE + ROWS.replace(",2\n", ",\n"), "line 4: needs a wavelength and a power"),
+        (TITLE + ROWS + "500,3", "line 6: 500 nm is on line 4 too"),
+        ("0.4,1\n0.5,2", "0.4 nm is no wavelength of a lamp"),
+        ("nm,Level (dBm)\n" + ROWS, "decibels"),
+        ("400,1,2\n500,1,2", "has 3 column(s)"),
+        (TITLE + "400,0\n500,0", "some light"),
+        (TITLE, "no rows of numbers"),
+        ("400,1\n" * 1_500_000, "too large"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_a_damaged_spectrum_is_refused_with_its_line(text, message, saved):
+    with pytest.raises(InputError) as caught:
+        read_spectrum(saved(text))
+    assert message in str(caught.value)
+
+
+def test_live_findings_scale_with_the_light_and_read_the_file_once(saved):
+    profile, path = load_profile("DLP3940S-Q1"), saved("400,1\n410,0\n420,0\n500,20\n600,0")
+    light = LightSettings(incident_watts=10, spectrum_file=path)
+    (full,) = light.optical_findings(profile)
+    path.unlink()
+    (dimmed,) = light.optical_findings(profile, light_ratio=0.1)
+    assert full.value == pytest.approx(5 / 1805 * 10_000 / 0.51166, rel=1e-4)
+    assert (dimmed.value, full.exceeded, dimmed.exceeded) == (
+        pytest.approx(full.value / 10),
+        True,
+        False,
+    )
+
+
+def test_the_dlp3021s_optics_are_judged_from_screen_lumens():
+    light = LightSettings(screen_lumens=50, aperture_percent=20, aperture_area_mm2=3)
+    watts = 50 / 300 / 0.87 / 0.66 / 0.837
+    (cool,) = light.optical_findings(load_profile("DLP3021-Q1"), array_celsius=60)
+    (hot,) = light.optical_findings(load_profile("DLP3021-Q1"), array_celsius=80)
+    assert cool.value == pytest.approx(1000 * watts * 0.2 / 3)
+    assert (cool.exceeded, hot.exceeded) == (False, True)
+
+
+@pytest.mark.parametrize(("level", "ratio"), [(0, 0.1), (150, 0.775), (200, 1), (-1, 1), (201, 1)])
+def test_a_light_level_outside_the_calibration_is_full_light(level, ratio):
+    light = LightSettings(incident_watts=1, calibration=[(0, 10), (200, 100)])
+    assert light.ratio_at(level) == pytest.approx(ratio)
