@@ -34,7 +34,7 @@ from dmdd.sim.signals import (
 from dmdd.sim.sockets import Sockets
 
 BACKLIGHT_STEPS = 1000
-FAN_IDLE_DUTY = 0
+FAN_AUTOMATIC = 2  # hwmon's pwmN_enable
 HUMIDITY_PERCENT = 40.0
 DEW_POINT_SPREAD_CELSIUS = 14.0  # below the air, at about that humidity
 
@@ -99,7 +99,7 @@ class Twin:
 
     @property
     def fan_raised(self) -> bool:
-        return self.fan is not None and max(self.fan.values.values()) > FAN_IDLE_DUTY
+        return bool(self.fan and self.board.fan and self.fan.values[self.board.fan.channel])
 
     def i2c(self, bus: str, address: int) -> I2cDevice:
         return self._chips.i2c_links[bus, address]
@@ -164,7 +164,8 @@ class Twin:
             steps = dict.fromkeys(("brightness", "max_brightness"), BACKLIGHT_STEPS)
             self.backlight = self._attributes(board.brightness.path, steps)
         if board.fan:
-            self.fan = self._attributes(board.fan.path, {board.fan.channel: FAN_IDLE_DUTY})
+            pwm = {board.fan.channel: 0, f"{board.fan.channel}_enable": FAN_AUTOMATIC}
+            self.fan = self._attributes(board.fan.path, pwm)
 
     def _line(self, output: FilePark | GpioPark | HeartbeatSettings) -> OutputLine:
         place = (output.path,) if output.driver == "file" else (output.chip, output.line)

@@ -46,6 +46,8 @@ class _Trial:
         self._start(faults[0].at_startup)
         began_s = self._simulation.now_s
         self._play(faults)
+        if faults[0].at_startup:
+            self._simulation.engine.request("resume")
         park = self._wait_for_park()
         if park:
             self._judge_park(park)
@@ -57,11 +59,12 @@ class _Trial:
             if park:
                 self._judge_recovery(park)
 
-    def _start(self, only_release: bool) -> None:
+    def _start(self, stay_parked: bool) -> None:
         simulation, safety = self._simulation, self._board.safety
-        if only_release:
-            limit_s = (safety.rest_ms + 2 * safety.startup_timeout_ms) / 1000
-            started = simulation.run(limit_s, lambda: simulation.state == "starting")
+        if stay_parked:
+            simulation.engine.request("park")
+            simulation.run((safety.rest_ms + safety.temperature_timeout_ms) / 1000)
+            started = simulation.engine.status()["holds"] == ["requested"]
         elif simulation.start():
             # The fault falls anywhere in each of the guard's periods.
             longest_ms = max(safety.temperature_period_ms, safety.status_period_ms)

@@ -46,13 +46,15 @@ def _own_fault(twin: "Twin", chip: str, name: str, failure: ChipFault) -> Fault 
             name_in_full, failure.summary, at_once(inject), "none", parts=(chip,), disturbs=bus
         )
     if failure.effect != "lost":
+        # A driver may wait for a second look before it warns. It may not before it parks.
+        second_look_s = budgets.period_s(board, chip) if failure.effect == "warning" else 0.0
         return Fault(
             name_in_full,
             failure.summary,
             at_once(inject),
             "latch" if failure.effect == "fault" else "warning",
             (f"{chip}_{failure.subject}",),
-            budgets.seeing_s(board, chip),
+            budgets.seeing_s(board, chip) + second_look_s,
             parts=(chip,),
             seen_on=frozenset([bus]),
         )

@@ -31,7 +31,7 @@ class Fault:
     parts: tuple[str, ...] = ()  # what it takes over: no second fault can have these too
     seen_on: frozenset[str] = frozenset()  # the buses that the guard needs, to see it
     disturbs: str | None = None  # the bus that it delays
-    at_startup: bool = False  # it is played as the display is released
+    at_startup: bool = False  # it is played just before the display is released
     disables: Mapping[int, LineFailure] = field(default_factory=dict)  # park outputs, by index
 
     def __post_init__(self) -> None:

@@ -37,6 +37,15 @@ def faults(twin: "Twin") -> Iterator[Fault]:
                 parts=(f"park.{same[0]}",),
                 disables=dict.fromkeys(same, failure),
             )
+        yield Fault(
+            f"park-{index}-fails-at-start",
+            f"park output {index} {LINE_FAILURES['fails']}, so the display cannot start",
+            at_once(partial(_break_park_line, index=index, failure="fails")),
+            "latch",
+            ("output_failed",),
+            budgets.SLACK_S,
+            at_startup=True,
+        )
     if board.heartbeat:
         yield Fault(
             "heartbeat-fails",
