@@ -5,6 +5,7 @@ A `Snapshot` follows every `SNAPSHOT_PERIOD_S`, and at once after new events. Th
 from the socket, so the service recognises events that it already has by `boot` and `seq`.
 """
 
+import json
 from typing import Any, Literal, TypedDict
 
 FEED_VERSION = 1
@@ -111,3 +112,7 @@ class Event(TypedDict):
     kind: str
     message: str
     detail: dict[str, Any]
+
+
+def encode(message: object) -> bytes:
+    return json.dumps(message, separators=(",", ":")).encode() + b"\n"

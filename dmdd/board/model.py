@@ -65,6 +65,9 @@ def chip_settings(table: Any) -> Any:
     return chips.settings_class(driver).model_validate({**table, "driver": driver})
 
 
+AnyChip = Annotated[SerializeAsAny[ChipSettings], BeforeValidator(chip_settings)]
+
+
 class DeviceSettings(Settings):
     id: Annotated[str, AfterValidator(check_device_id)] = Field(
         default_factory=_default_device_id,
@@ -140,24 +143,49 @@ class BlackBoxSettings(Settings):
 
 
 class Board(Settings):
-    device: DeviceSettings
-    light: LightSettings
-    chips: dict[Name, Annotated[SerializeAsAny[ChipSettings], BeforeValidator(chip_settings)]]
-    signals: dict[str, SignalSettings]
-    pins: dict[Name, PinSettings] = Field(default_factory=dict)
-    park: list[ParkSettings] = Field(min_length=1)
-    heartbeat: HeartbeatSettings | None = None
-    brightness: BrightnessSettings | None = None
-    fan: FanSettings | None = None
-    safety: SafetySettings = Field(default_factory=SafetySettings)
-    limits: LimitSettings = Field(default_factory=LimitSettings)
-    black_box: BlackBoxSettings = Field(default_factory=BlackBoxSettings)
-    frames: FramesSettings | None = None
-    life: LifeSettings = Field(default_factory=LifeSettings)
-    mqtt: MqttSettings | None = None
-    outbox: OutboxSettings = Field(default_factory=OutboxSettings)
-    http: HttpSettings = Field(default_factory=HttpSettings)
-    paths: PathSettings = Field(default_factory=PathSettings)
+    device: DeviceSettings = Field(description="Which unit this is, and its DMD.")
+    light: LightSettings = Field(
+        description="The light on the DMD, for its temperature and optics."
+    )
+    chips: dict[Name, AnyChip] = Field(
+        description="Each sensor, converter, PMIC and controller, under a name of your choice."
+    )
+    signals: dict[str, SignalSettings] = Field(
+        description="Where each signal is read. NAME is one of the profile's rails, or of "
+        f"{', '.join(f'`{name}`' for name in SIGNAL_UNITS)}. Map `diode` or `ceramic` at least."
+    )
+    pins: dict[Name, PinSettings] = Field(
+        default_factory=dict, description="Fault pins: GPIO inputs that park on their edge."
+    )
+    park: list[ParkSettings] = Field(min_length=1, description="The outputs that park the mirrors.")
+    heartbeat: HeartbeatSettings | None = Field(
+        None, description="A line that only completed safety cycles toggle."
+    )
+    brightness: BrightnessSettings | None = Field(None, description="The cap while derated.")
+    fan: FanSettings | None = Field(None, description="The fan to raise while derated.")
+    safety: SafetySettings = Field(
+        default_factory=SafetySettings, description="Periods, time-outs and thermal margins."
+    )
+    limits: LimitSettings = Field(
+        default_factory=LimitSettings, description="Limits tighter than the data sheet's."
+    )
+    black_box: BlackBoxSettings = Field(
+        default_factory=BlackBoxSettings, description="The records kept of faults."
+    )
+    frames: FramesSettings | None = Field(
+        None, description="Where the displayed frames come from, for the landed duty."
+    )
+    life: LifeSettings = Field(default_factory=LifeSettings, description="The DMD's life record.")
+    mqtt: MqttSettings | None = Field(None, description="The broker. Without it, nothing is sent.")
+    outbox: OutboxSettings = Field(
+        default_factory=OutboxSettings, description="Messages that wait for the broker."
+    )
+    http: HttpSettings = Field(
+        default_factory=HttpSettings, description="`/metrics` and the status page."
+    )
+    paths: PathSettings = Field(
+        default_factory=PathSettings, description="Folders, which are created when missing."
+    )
 
     @cached_property
     def profile(self) -> Profile:

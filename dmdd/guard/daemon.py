@@ -17,10 +17,11 @@ from dmdd.errors import DmddError, InputError
 from dmdd.feed import Event
 from dmdd.guard import realtime
 from dmdd.guard.engine import Engine, Happening
+from dmdd.guard.latch import first_cause
 from dmdd.guard.parking import ControllerLine
 from dmdd.guard.polling import PinWatcher
 from dmdd.guard.server import Server
-from dmdd.guard.storage import Storage
+from dmdd.guard.storage import DiskScribe, RuntimeScribe
 from dmdd.hardware.ports import Ports
 
 LOCK_WAIT_S = 1.0  # for a guard that is just stopping
@@ -73,7 +74,7 @@ class Guard:
         self._boot = os.urandom(8).hex()
         self._kernel_boot = clock.kernel_boot_id()
         self._numbers = itertools.count(1)
-        self._storage = Storage(self.engine)
+        self._runtime, self._disk = RuntimeScribe(self.engine), DiskScribe(self.engine)
         self._server = Server(self.engine, self._boot)
         self._pollers: list[threading.Thread] = []
         self._reporters: list[threading.Thread] = []
@@ -85,19 +86,21 @@ class Guard:
         engine = self.engine
         engine.on_event = self._announce
         engine.on_cycle = self._feed_watchdog
-        engine.name_black_box = self._storage.name_black_box
+        engine.name_black_box = self._disk.shelf.next_name
         engine.longest_tick_s = min(engine.longest_tick_s, self._feed_period_s)
-        self._storage.restore()
+        if not engine.observe:
+            self._restore()
         self._emit_start()
         self._open_sockets()
-        self._storage.save_plan()
+        self._runtime.settle()  # the stop hook's plan is in place before the display may start
         for task in engine.tasks:
             self._pollers.append(self._spawn(task.name, task.run))
         for pin in engine.pin_watchers:
             self._spawn(pin.name, partial(self._watch, pin))
-        serve = partial(self._server.run, self._storage.load_events())
-        for name, work in (("sockets", serve), ("disk", self._storage.run)):
-            self._reporters.append(self._spawn(name, work, background=True))
+        serve = partial(self._server.run, self._disk.load_events())
+        self._reporters.append(self._spawn("sockets", serve, background=True))
+        for scribe in (self._runtime, self._disk):
+            self._reporters.append(self._spawn(scribe.name, scribe.run, background=True))
 
     def stop(self) -> None:
         """Park, with every output, and end the threads. One on a hung bus is left behind."""
@@ -120,13 +123,21 @@ class Guard:
         if not self.crashed:
             engine.emit("stop", "the guard stopped, and the display is parked")
         self._server.stop()
-        self._storage.stop()
+        self._runtime.stop()
+        self._disk.stop()
         _join(self._reporters)
         engine.close()
         self._unlock()
 
+    def _restore(self) -> None:
+        """Take over what the last guard left."""
+        if fault := first_cause([self._runtime.latch, self._disk.latch]):
+            self.engine.restore_latch(fault)
+        if self._runtime.park_requested:
+            self.engine.core.requests.add("requested")
+
     def _emit_start(self) -> None:
-        engine, unclean = self.engine, self._storage.unclean
+        engine, unclean = self.engine, self._disk.unclean
         verb = "observes" if engine.observe else "guards"
         message = f"dmdd {__version__} {verb} a {engine.board.profile.name}"
         if unclean:
@@ -158,7 +169,8 @@ class Guard:
             message=happening.message,
             detail=happening.detail,
         )
-        self._storage.submit(happening.at_s, event)
+        self._runtime.submit(happening.at_s, event)
+        self._disk.submit(happening.at_s, event)
         self._server.submit(event)
 
     def _feed_watchdog(self, now_s: float) -> None:

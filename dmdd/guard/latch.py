@@ -1,23 +1,20 @@
-"""The latch: the first cause of a fault, kept until someone clears it.
-
-It is written twice. The copy in the runtime folder is there within microseconds, and needs no
-disk; the one in the state folder outlives the power.
-"""
+"""The latch: the first cause of a fault, kept until someone clears it."""
 
 import contextlib
 import json
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, cast
 
 from pydantic import BaseModel, ValidationError
 
 from dmdd import clock
-from dmdd.board.paths import PathSettings
 from dmdd.durable import set_aside, sync_folder, write_atomically
 from dmdd.feed import FaultRecord
 
 LATCH_FILE = "latch.json"
+UNREADABLE = "latch_unreadable"
 MAX_LATCH_BYTES = 65_536
 # A wall clock that has moved this far against the uptime has been set.
 CLOCK_STEP_S = 5.0
@@ -40,44 +37,40 @@ class _Stored(BaseModel, allow_inf_nan=False):
 
 
 class Latch:
-    def __init__(self, paths: PathSettings, freed_by_boot: bool) -> None:
-        self._files = (paths.runtime / LATCH_FILE, paths.guard_state / LATCH_FILE)
+    """One copy of the latch."""
+
+    def __init__(self, folder: Path, freed_by_boot: bool, sync: bool = True) -> None:
+        self._path = folder / LATCH_FILE
         self._freed_by_boot = freed_by_boot
+        self._sync = sync
         self._stored: _Stored | None = None
 
     def load(self) -> FaultRecord | None:
         """The latched fault, if any. A latch that cannot be read counts as set."""
-        unreadable = None
-        for path in self._files:
-            try:
-                stored = _read(path)
-            except (FileNotFoundError, NotADirectoryError):
-                continue
-            except (OSError, ValidationError) as error:
-                cause = error.strerror if isinstance(error, OSError) else "damaged, or too new"
-                unreadable = f"cannot read {path} ({cause}), so the latch counts as set"
-                continue
-            if self._freed_by_boot and stored.kernel_boot != clock.kernel_boot_id():
-                with contextlib.suppress(OSError):
-                    path.unlink()
-                continue
-            self._stored = stored
-            return cast(FaultRecord, stored.fault.model_dump())
-        if unreadable is None:
+        try:
+            stored = _read(self._path)
+        except (FileNotFoundError, NotADirectoryError):
             return None
-        return FaultRecord(
-            name="latch_unreadable",
-            message=unreadable,
-            signal=None,
-            value=None,
-            time=time.time(),
-            black_box=None,
-        )
+        except (OSError, ValidationError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "damaged, or too new"
+            return FaultRecord(
+                name=UNREADABLE,
+                message=f"cannot read {self._path} ({cause}), so the latch counts as set",
+                signal=None,
+                value=None,
+                time=time.time(),
+                black_box=None,
+            )
+        if self._freed_by_boot and stored.kernel_boot != clock.kernel_boot_id():
+            with contextlib.suppress(OSError):
+                self._path.unlink()
+            return None
+        self._stored = stored
+        return cast(FaultRecord, stored.fault.model_dump())
 
-    def set(self, fault: FaultRecord, uptime_s: float) -> None:
-        self._stored = _Stored(
-            version=1, kernel_boot=clock.kernel_boot_id(), uptime_s=uptime_s, fault=_Cause(**fault)
-        )
+    def set(self, fault: FaultRecord, kernel_boot: str, uptime_s: float) -> None:
+        cause = _Cause(**fault)
+        self._stored = _Stored(version=1, kernel_boot=kernel_boot, uptime_s=uptime_s, fault=cause)
 
     def clear(self) -> None:
         self._stored = None
@@ -85,27 +78,27 @@ class Latch:
     def redate(self) -> float | None:
         """If the clock has been set since the fault, give it its true time and return that."""
         stored = self._stored
-        if stored is None or stored.kernel_boot != clock.kernel_boot_id():
+        if stored is None:
             return None
         true_time = time.time() - (clock.uptime_s() - stored.uptime_s)
-        if abs(true_time - stored.fault.time) < CLOCK_STEP_S:
+        stepped = abs(true_time - stored.fault.time) >= CLOCK_STEP_S
+        if not stepped or stored.kernel_boot != clock.kernel_boot_id():
             return None
         stored.fault.time = true_time
         return true_time
 
     def save(self) -> None:
-        """Bring both files into line. One that fails does not keep the other from its turn."""
-        failure = None
-        for path in self._files:
-            try:
-                if self._stored is None:
-                    _remove(path)
-                else:
-                    write_atomically(path, json.dumps(self._stored.model_dump()).encode() + b"\n")
-            except OSError as error:
-                failure = error
-        if failure:
-            raise failure
+        if self._stored is None:
+            _remove(self._path)
+        else:
+            content = json.dumps(self._stored.model_dump()).encode() + b"\n"
+            write_atomically(self._path, content, sync=self._sync)
+
+
+def first_cause(copies: Iterable[Latch]) -> FaultRecord | None:
+    """Any copy that is set counts. One that can be read gives the cause."""
+    faults = [fault for copy in copies if (fault := copy.load())]
+    return min(faults, key=lambda fault: fault["name"] == UNREADABLE, default=None)
 
 
 def _read(path: Path) -> _Stored:

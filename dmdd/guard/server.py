@@ -1,7 +1,6 @@
 """The guard's two sockets, served by one thread that no client can make wait."""
 
 import contextlib
-import json
 import os
 import selectors
 import shutil
@@ -12,11 +11,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dmdd import clock, log
-from dmdd.feed import FEED_VERSION, SNAPSHOT_PERIOD_S, Event, Hello, Snapshot
+from dmdd.feed import FEED_VERSION, SNAPSHOT_PERIOD_S, Event, Hello, Snapshot, encode
 from dmdd.guard.control import MAX_REQUEST_BYTES, parse_request
 from dmdd.guard.engine import Engine
 from dmdd.guard.journal import KEPT_EVENTS
-from dmdd.guard.storage import encode_event
 from dmdd.unix_socket import socket_address
 
 MAX_CLIENTS = 16  # on each socket; one more pushes out the oldest
@@ -55,7 +53,7 @@ def listen(path: Path, group: str | None = None) -> socket.socket:
 class Server:
     def __init__(self, engine: Engine, boot: str) -> None:
         self._engine = engine
-        self._hello = _line(Hello(type="hello", version=FEED_VERSION, boot=boot))
+        self._hello = encode(Hello(type="hello", version=FEED_VERSION, boot=boot))
         self._history: deque[bytes] = deque(maxlen=KEPT_EVENTS)
         self._fresh: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self._clients: list[_Client] = []
@@ -106,7 +104,7 @@ class Server:
         while self._fresh:
             event = self._fresh.popleft()
             _log_event(event)
-            lines.append(encode_event(event))
+            lines.append(encode(event))
         self._history.extend(lines)
         feeds = [client for client in self._clients if client.is_feed]
         if not feeds or not (lines or time.monotonic() >= self._snapshot_due_s):
@@ -124,7 +122,7 @@ class Server:
             entries = engine.recorder.since(max(self._extremes_since_s, now_s - 1))
         self._extremes_since_s, self._snapshot_due_s = now_s, now_s + SNAPSHOT_PERIOD_S
         extremes = engine.recorder.rail_extremes(entries)
-        return _line(
+        return encode(
             Snapshot(
                 type="snapshot", uptime_s=clock.uptime_s(), status=status, rail_extremes=extremes
             )
@@ -169,10 +167,10 @@ class Server:
         try:
             request = parse_request(line)
         except ValueError as error:
-            return _line({"error": str(error)})
+            return encode({"error": str(error)})
         if request:
             self._engine.request(request)
-        return _line({"status": self._engine.status()})
+        return encode({"status": self._engine.status()})
 
     def _send(self, client: _Client, data: bytes) -> None:
         was_behind = bool(client.unsent)
@@ -193,10 +191,6 @@ class Server:
         self._clients.remove(client)
         self._selector.unregister(client.sock)
         client.sock.close()
-
-
-def _line(message: object) -> bytes:
-    return json.dumps(message, separators=(",", ":")).encode() + b"\n"
 
 
 def _log_event(event: Event) -> None:

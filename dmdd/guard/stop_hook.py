@@ -7,16 +7,14 @@ file, which may have been edited or broken since.
 import contextlib
 import json
 import threading
-from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import BaseModel, BeforeValidator, SerializeAsAny
+from pydantic import BaseModel
 
-from dmdd.board.model import Board, chip_settings
+from dmdd.board.model import AnyChip, Board
 from dmdd.board.paths import PathSettings
 from dmdd.clock import Clock
 from dmdd.errors import DmddError
-from dmdd.hardware.chip import ChipSettings
 from dmdd.hardware.outputs import ControllerPark, ParkSettings
 from dmdd.hardware.ports import Ports
 
@@ -28,7 +26,7 @@ OUTPUT_TIMEOUT_S = 2.0
 class ParkPlan(BaseModel, defer_build=True):
     version: Literal[1]
     park: list[ParkSettings]
-    chips: dict[str, Annotated[SerializeAsAny[ChipSettings], BeforeValidator(chip_settings)]]
+    chips: dict[str, AnyChip]
 
 
 def encode_plan(board: Board, observe: bool) -> bytes:
@@ -43,15 +41,11 @@ def encode_plan(board: Board, observe: bool) -> bytes:
     return json.dumps(plan, indent=1).encode()
 
 
-def plan_files(paths: PathSettings) -> tuple[Path, Path]:
-    """This boot's plan, and the last one, for a boot whose board file is broken from the first."""
-    return paths.runtime / PLAN_FILE, paths.guard_state / PLAN_FILE
-
-
 def find_plan(paths: PathSettings) -> ParkPlan | None:
-    for path in plan_files(paths):
+    """This boot's plan, or the last one, for a boot whose board file is broken from the first."""
+    for folder in (paths.runtime, paths.guard_state):
         with contextlib.suppress(OSError, ValueError):
-            return ParkPlan.model_validate_json(path.read_bytes())
+            return ParkPlan.model_validate_json((folder / PLAN_FILE).read_bytes())
     return None
 
 

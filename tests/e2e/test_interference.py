@@ -31,6 +31,12 @@ def holds_up(bench, rounds=1):
         bench.ask("clear")
 
 
+def read_if_there(path):
+    with contextlib.suppress(FileNotFoundError):
+        return path.read_text()
+    return ""
+
+
 def warned(bench):
     return {warning["name"]: warning["message"] for warning in bench.ask()["warnings"]}
 
@@ -83,6 +89,9 @@ def test_a_disk_that_hangs(bench):
     os.mkfifo(bench.state / "guard/.park-plan.json.new")  # opening it waits for ever
     guard = bench.start("guard")
     holds_up(bench)
+    bench.wait_state("running")
+    bench.set_rail("vdd", 1)
+    wait_for(lambda: "vdd_low" in read_if_there(bench.runtime / "latch.json"), "the latch")
     guard.terminate()
     assert (guard.wait(), bench.lit) == (0, False)
 

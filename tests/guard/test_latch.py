@@ -1,28 +1,21 @@
 """The latch and the event journal on disk."""
 
 import json
-import shutil
 import time
 from pathlib import Path
 
 import pytest
 
 from dmdd import clock
-from dmdd.board.paths import PathSettings
 from dmdd.guard import journal
 from dmdd.guard.journal import Journal
-from dmdd.guard.latch import Latch
+from dmdd.guard.latch import Latch, first_cause
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 TEN_YEARS_S = 10 * 365 * 86_400
 
 
-@pytest.fixture
-def paths(tmp_path):
-    return PathSettings(state=tmp_path / "state", runtime=tmp_path / "run")
-
-
-def latched(paths):
+def latched(folder):
     fault = {
         "name": "vbias_low",
         "message": "vbias is 12.000 V, outside 17.5 to 18.5 V",
@@ -31,74 +24,64 @@ def latched(paths):
         "time": time.time(),
         "black_box": None,
     }
-    latch = Latch(paths, freed_by_boot=False)
-    latch.set(fault, clock.uptime_s())
+    latch = Latch(folder, freed_by_boot=False)
+    latch.set(fault, clock.kernel_boot_id(), clock.uptime_s())
     latch.save()
     return latch, fault
 
 
-def reboot(paths, monkeypatch):
-    shutil.rmtree(paths.runtime)
+def reboot(monkeypatch):
     monkeypatch.setattr(clock, "kernel_boot_id", lambda: "another boot")
 
 
-def test_a_latch_outlives_a_boot_until_it_is_cleared(paths, monkeypatch):
-    latch, fault = latched(paths)
-    reboot(paths, monkeypatch)
-    assert Latch(paths, freed_by_boot=False).load() == fault
+def test_a_latch_outlives_a_boot_until_it_is_cleared(tmp_path, monkeypatch):
+    latch, fault = latched(tmp_path)
+    reboot(monkeypatch)
+    assert Latch(tmp_path, freed_by_boot=False).load() == fault
     latch.clear()
     latch.save()
-    assert Latch(paths, freed_by_boot=False).load() is None
+    assert Latch(tmp_path, freed_by_boot=False).load() is None
 
 
-def test_latch_boot_holds_through_a_restart_and_ends_with_the_boot(paths, monkeypatch):
-    _, fault = latched(paths)
-    assert Latch(paths, freed_by_boot=True).load() == fault
-    reboot(paths, monkeypatch)
-    assert Latch(paths, freed_by_boot=True).load() is None
+def test_latch_boot_holds_through_a_restart_and_ends_with_the_boot(tmp_path, monkeypatch):
+    _, fault = latched(tmp_path)
+    assert Latch(tmp_path, freed_by_boot=True).load() == fault
+    reboot(monkeypatch)
+    assert Latch(tmp_path, freed_by_boot=True).load() is None
 
 
-@pytest.mark.parametrize("content", [b"", b"\0" * 4096, b'{"version": 1', b'{"version": 2}', b"[]"])
+@pytest.mark.parametrize("content", [b"", bytes(64), b'{"version": 1', b'{"version": 2}', b"[]"])
 @pytest.mark.parametrize("freed_by_boot", [False, True])
-def test_an_unreadable_latch_counts_as_set_and_is_kept_aside(paths, content, freed_by_boot):
-    paths.guard_state.mkdir(parents=True)
-    (paths.guard_state / "latch.json").write_bytes(content)
-    latch = Latch(paths, freed_by_boot)
-    assert latch.load()["name"] == "latch_unreadable"
+def test_an_unreadable_latch_counts_as_set_and_is_kept_aside(tmp_path, content, freed_by_boot):
+    (tmp_path / "latch.json").write_bytes(content)
+    latch = Latch(tmp_path, freed_by_boot)
+    assert first_cause([latch])["name"] == "latch_unreadable"
     latch.clear()
     latch.save()
-    assert latch.load() is None
-    assert (paths.guard_state / "latch.json.corrupt-1").read_bytes() == content
+    assert first_cause([latch]) is None
+    assert (tmp_path / "latch.json.corrupt-1").read_bytes() == content
 
 
-def test_one_good_copy_gives_the_cause(paths):
-    _, fault = latched(paths)
-    (paths.runtime / "latch.json").write_text("torn")
-    assert Latch(paths, freed_by_boot=False).load() == fault
-
-
-def test_a_dead_disk_does_not_keep_the_latch_from_the_runtime_folder(paths):
-    paths.state.write_text("in the way")
-    with pytest.raises(OSError, match="Not a directory"):
-        latched(paths)
-    assert Latch(paths, freed_by_boot=False).load()["name"] == "vbias_low"
+def test_one_good_copy_gives_the_cause(tmp_path):
+    good, fault = latched(tmp_path / "good")
+    (tmp_path / "latch.json").write_text("torn")
+    assert first_cause([Latch(tmp_path, False), Latch(tmp_path / "none", False), good]) == fault
 
 
 @pytest.mark.parametrize("step_s", [TEN_YEARS_S, -TEN_YEARS_S])
-def test_a_latch_gets_its_true_time_once_the_clock_is_set(paths, monkeypatch, step_s):
-    latch, fault = latched(paths)
+def test_a_latch_gets_its_true_time_once_the_clock_is_set(tmp_path, monkeypatch, step_s):
+    latch, fault = latched(tmp_path)
     assert latch.redate() is None
     wall = time.time
     monkeypatch.setattr(time, "time", lambda: wall() + step_s)
     assert latch.redate() == pytest.approx(fault["time"] + step_s, abs=4)
-    reboot(paths, monkeypatch)
+    reboot(monkeypatch)
     monkeypatch.setattr(time, "time", wall)
     assert latch.redate() is None
 
 
-def test_a_version_1_latch_opens(paths):
-    shutil.copytree(SAMPLES / "latch-v1", paths.guard_state)
-    fault = Latch(paths, freed_by_boot=False).load()
+def test_a_version_1_latch_opens():
+    fault = Latch(SAMPLES / "latch-v1", freed_by_boot=False).load()
     assert (fault["name"], fault["signal"]) == ("vbias_low", "vbias")
     assert fault["black_box"] == "000001-vbias_low.jsonl"
 

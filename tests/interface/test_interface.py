@@ -1,0 +1,41 @@
+"""Commands, flags and board-file keys keep working in every release, so a change must show."""
+
+import json
+import re
+
+import pytest
+from click.testing import CliRunner
+
+from dmdd.cli.main import cli
+from tests.interface.reference import board_schema, reference
+from tests.support.golden import assert_golden
+from tests.support.tools import ROOT
+
+GENERATED = "<!-- The rest is generated from the models: UPDATE_GOLDEN=1 make test -->\n\n"
+
+
+@pytest.mark.parametrize("command", ["", *cli.list_commands(None)])
+def test_each_help_text_has_an_example_and_is_unchanged(command):
+    shown = CliRunner().invoke(cli, [*command.split(), "--help"], terminal_width=98)
+    assert shown.exit_code == 0
+    assert re.search(rf"Examples?:\n\s+.*dmdd {command}", shown.stdout)
+    assert_golden(f"help/{command or 'dmdd'}.txt", shown.stdout)
+
+
+def test_no_command_has_gone():
+    pinned = {path.stem for path in (ROOT / "tests/golden/help").iterdir()}
+    assert pinned == {"dmdd", *cli.list_commands(None)}
+
+
+def test_the_board_files_schema_is_unchanged():
+    assert_golden("board-schema.json", json.dumps(board_schema(), indent=1) + "\n")
+
+
+def test_the_board_file_reference_is_current():
+    page = ROOT / "docs/board-file.md"
+    assert_golden(page, page.read_text("utf-8").partition(GENERATED)[0] + GENERATED + reference())
+
+
+def test_a_misspelt_command_gets_the_nearest_one():
+    shown = CliRunner().invoke(cli, ["staus"])
+    assert shown.exit_code == 2 and "did you mean 'status'" in shown.stderr
