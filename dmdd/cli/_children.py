@@ -21,6 +21,7 @@ def spawn(*arguments: str | Path, **options: Any) -> subprocess.Popen[bytes]:
 
     def prepare() -> None:
         prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to pass on
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
 
     return subprocess.Popen(

@@ -128,10 +128,7 @@ class Engine:
             now_s = self._clock.monotonic()
             self.recorder.entries.append((now_s, "request", command))
             actions = self.core.request(command, now_s)
-            self._drive(now_s)
-            if command != "stop":
-                self.emit("request", f"{command} was requested", command=command)
-            self._apply(actions, now_s)
+            self._apply(actions, now_s, None if command == "stop" else command)
 
     def tick(self) -> None:
         """One safety cycle's last step: judge silence, and only then show signs of life."""
@@ -214,7 +211,7 @@ class Engine:
             if actions := self.core.pin(pin.name, asserted, now_s):
                 self._apply(actions, now_s)
 
-    def _apply(self, actions: Sequence[Action], now_s: float) -> None:
+    def _apply(self, actions: Sequence[Action], now_s: float, request: str | None = None) -> None:
         """Outputs first, then re-reads. Reporting comes last."""
         failure = self._drive(now_s)
         driven_s = self._clock.monotonic()
@@ -225,6 +222,8 @@ class Engine:
         for action in reversed(actions):
             if isinstance(action, Reread):
                 self.inputs.reread(action.sources)
+        if request:
+            self.emit("request", f"{request} was requested", command=request)
         for action in actions:
             if isinstance(action, Warn):
                 self.warn(action.name, action.message)

@@ -45,9 +45,14 @@ def test_the_last_output_failing_is_said_plainly():
     assert "Input/output error, and no other park output is left" in warning
 
 
-def test_an_output_that_cannot_be_released_latches():
+@pytest.mark.parametrize("by_request", [False, True])
+def test_an_output_that_cannot_be_released_latches(by_request):
     board = ScriptedBoard(park=[LINE, BACKUP])
+    if by_request:
+        board.engine.request("park")
+        board.run(1.0)
     board.line.failures = 2
+    board.engine.request("resume")
     board.until("fault")
     assert board.status["fault"]["name"] == "output_failed"
     assert not board.line.on
