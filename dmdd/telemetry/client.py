@@ -1,6 +1,7 @@
 """One connection to a broker: aiomqtt, with what a sender that may lose nothing needs of it."""
 
 import asyncio
+import re
 import socket
 from typing import Any
 
@@ -8,6 +9,7 @@ import aiomqtt
 from paho.mqtt.reasoncodes import ReasonCode
 
 UNSUPPORTED_VERSION = "Unsupported protocol version"
+_CODES = re.compile(r"\[(Errno|SSL).*?\] | \(_ssl\.c:\d+\)")  # around the words of an OSError
 
 
 class NotUnderstood(aiomqtt.MqttError):
@@ -31,9 +33,9 @@ class Client(aiomqtt.Client):
             raise kind(f"the broker refuses the connection: {error.rc}") from None
         except NotUnderstood:
             raise
-        except aiomqtt.MqttError:
+        except aiomqtt.MqttError as error:
             if self._client.socket() is None:
-                raise
+                raise aiomqtt.MqttError(_CODES.sub("", str(error))) from None
             raise NotUnderstood("the broker does not answer") from None
 
     async def send(self, topic: str, payload: bytes, *, retain: bool = False) -> str | None:

@@ -59,7 +59,8 @@ class Vehicle:
 
     def start(self):
         """Start the service. The guard is started apart, by `guard.start()`."""
-        self.wear, self.outcome, running = Wear(self.board), Future(), threading.Event()
+        self.wear, running = Wear(self.board), threading.Event()
+        outcome = self.outcome = Future()
 
         async def serve():
             self.loop, self._stop = asyncio.get_running_loop(), asyncio.Event()
@@ -68,9 +69,9 @@ class Vehicle:
 
         def run():
             try:
-                self.outcome.set_result(asyncio.run(serve()))
+                outcome.set_result(asyncio.run(serve()))
             except Exception as error:
-                self.outcome.set_exception(error)
+                outcome.set_exception(error)
 
         threading.Thread(target=run, daemon=True).start()
         running.wait()

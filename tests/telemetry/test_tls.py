@@ -1,6 +1,7 @@
 """TLS, certificates, passwords and the shipped ACL, against a real Mosquitto."""
 
 import json
+import re
 import subprocess
 
 import pytest
@@ -48,13 +49,14 @@ def broker(tmp_path, certs):
     subprocess.run(
         [tool("mosquitto_passwd"), "-b", "-c", passwords, "hud-01", PASSWORD], check=True
     )
-    shipped = (SHIPPED / "mosquitto.conf").read_text().partition("\nlistener 8883\n")[2]
+    general, _, shipped = (SHIPPED / "mosquitto.conf").read_text().partition("\nlistener 8883\n")
+    general = re.sub(r"(?m)^per.*", "", general)  # the rig has these, with its own folder
     shipped = shipped.replace("/etc/mosquitto/certs", str(certs))
     shipped = shipped.replace("/etc/mosquitto/acl", str(acl))
     variant = shipped.partition("require_certificate")[0] + f"password_file {passwords}\n"
     ports = free_port(), free_port()
     listeners = f"listener {ports[0]} 127.0.0.1\n{shipped}listener {ports[1]} 127.0.0.1\n{variant}"
-    with Mosquitto(tmp_path, listeners) as mosquitto:
+    with Mosquitto(tmp_path, f"{general}\n{listeners}") as mosquitto:
         mosquitto.by_certificate, mosquitto.by_password = (f"mqtts://127.0.0.1:{p}" for p in ports)
         mosquitto.acl = acl
         yield mosquitto

@@ -1,7 +1,7 @@
 // Draws status.json once a second, and says so when it cannot.
 
 import { $, element, figure, fill, percent, words } from "./dom.js";
-import { showPlot } from "./plot.js";
+import { FROSTY_CELSIUS, showPlot } from "./plot.js";
 import { showRails } from "./rails.js";
 import { showEvents, showHealth, showHeatMap, showLife } from "./records.js";
 
@@ -34,7 +34,7 @@ function showVerdict(state, title, cause, advice) {
     $("icon").href = `data:image/svg+xml,${encodeURIComponent(icon)}`;
   }
   document.title = `${title} · ${$("device").textContent} · dmdd`;
-  fill("pulse", state === "stale" ? "No answer" : "Live");
+  fill("pulse", { stale: "No answer", gone: "No readings" }[state] ?? "Live");
   fill("state", title);
   fill("cause", cause);
   fill("advice", advice);
@@ -55,9 +55,12 @@ function showState({ report, absence }) {
 }
 
 function showFigures({ array_celsius, guard_array_celsius, limits, landed_duty_ratio, signals = {} }) {
+  const { min, max } = limits?.park_celsius ?? {};
+  const [toCold, toHot] = [guard_array_celsius - min, max - guard_array_celsius];
   const known = limits && guard_array_celsius != null;
+  fill("nearer-park", known && toCold < FROSTY_CELSIUS ? "To cold park" : "To hot park");
   fill("array", figure(array_celsius, 1, "°C"));
-  fill("headroom", figure(known ? limits.park_celsius.max - guard_array_celsius : null, 1, "°C"));
+  fill("headroom", figure(known ? (toCold < FROSTY_CELSIUS ? toCold : toHot) : null, 1, "°C"));
   fill("duty", percent(landed_duty_ratio));
   const measured = TEMPERATURES.filter((name) => name in signals);
   fill("sensors", measured.map((name) => `${words(name)} ${figure(signals[name], 1, "°C")}`).join(" · "));

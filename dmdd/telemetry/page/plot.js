@@ -2,6 +2,7 @@
 
 import { $, figure, signed } from "./dom.js";
 
+export const FROSTY_CELSIUS = 20; // this near the cold park, it is the limit to watch
 const MARGIN = { left: 32, right: 8, top: 16, bottom: 22 };
 const SPANS_S = [[30, 10], [60, 15], [120, 30], [300, 60], [600, 120]]; // and their ticks
 const LONGEST_STEP_S = 3;
@@ -24,7 +25,7 @@ function zones(limits, readings) {
   if (!limits) return [];
   const { min, max } = limits.park_celsius;
   const hot = [["park", "hot park", max, Infinity], ["derate", "derate", limits.derate_celsius, max]];
-  const frosty = readings.some((celsius) => celsius < min + 20);
+  const frosty = readings.some((celsius) => celsius < min + FROSTY_CELSIUS);
   return frosty ? [...hot, ["park", "cold park", min, -Infinity]] : hot;
 }
 
@@ -44,7 +45,7 @@ function strokes(history) {
 
 function axes(svg, shown, oldestS) {
   const [coldest, hottest] = [Math.min(...shown) - 2, Math.max(...shown) + 5];
-  const step = [5, 10, 20].find((celsius) => (hottest - coldest) / celsius <= 7) ?? 50;
+  const step = [5, 10, 20, 25].find((celsius) => (hottest - coldest) / celsius <= 7) ?? 50;
   const [low, high] = [Math.floor(coldest / step) * step, Math.ceil(hottest / step) * step];
   const [spanS, tickS] = SPANS_S.find(([s]) => s >= oldestS) ?? SPANS_S.at(-1);
   const { width, height } = svg.getBoundingClientRect();
@@ -78,7 +79,8 @@ export function showPlot({ history, events, time, report }) {
   for (const [kind, name, celsius, edge] of limits) {
     const [from, to] = [y(celsius), y(edge)].sort((a, b) => a - b);
     const zone = shape("rect", { x: left, y: from, width: right - left, height: to - from });
-    const text = label(left + 6, y(celsius) - 4, "start", `${name} ${figure(celsius, 0, "°C")}`);
+    const shift = kind === "derate" ? 13 : -4; // under its line, clear of the hot park's
+    const text = label(left + 6, y(celsius) + shift, "start", `${name} ${figure(celsius, 0, "°C")}`);
     parts.push(shape("g", { class: `zone ${kind}` }, zone, rule(celsius), text));
   }
   for (const stroke of strokes(history)) {
