@@ -186,7 +186,7 @@ class LifeSettings(Settings):
         3600,
         ge=1,
         le=604_800,
-        description="Observed time between saves of the duty map; less early in a drive.",
+        description="Observed time between saves of the duty map; less after a power cut.",
     )
     derating_curve: list[tuple[Percent, float]] | None = Field(
         None,

@@ -110,9 +110,8 @@ def _tone(cycle: str | None, gamma: float | None, table: Path | None) -> "tuple[
         return tone, []
     if gamma is not None:
         raise InputError("give --gamma or --degamma, not both")
-    light, full_scale = read_degamma(table)
-    note = f"In {table}, {full_scale:g} was taken as fully ON."
-    return tone._replace(degamma=light), [note] * (full_scale != 1)
+    light, note = read_degamma(table)
+    return tone._replace(degamma=light), [note]
 
 
 def _cycle_percent(text: str) -> tuple[float, ...]:

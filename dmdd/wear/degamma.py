@@ -1,22 +1,24 @@
 """A de-gamma table from a file: the light that the controller makes of each input level."""
 
 import math
+import re
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from dmdd.board.wear import MAX_DEGAMMA_POINTS
-from dmdd.csvfile import read_table
+from dmdd.csvfile import fold, read_table
 from dmdd.dmd.duty import interpolate
 from dmdd.errors import InputError
 
 MAX_BYTES = 1 << 20
+LEVEL_TITLE = re.compile(r"(level|in|input|index)(?![a-z])")
 SHAPES = "give one column of light from black to full, or two columns: level and light"
 
 
 class Degamma(NamedTuple):
     light: tuple[float, ...]  # 0 to 1, at evenly spaced levels
-    full_scale: float  # the number in the file that was taken as fully ON
+    note: str  # how the file was read
 
 
 def read_degamma(path: Path) -> Degamma:
@@ -24,6 +26,12 @@ def read_degamma(path: Path) -> Degamma:
     for line, numbers in rows:
         if not all(math.isfinite(number) and number >= 0 for number in numbers):
             raise table.error(line, "has a number that is missing, negative or not finite")
+    titles = next((cells for cells in reversed(table.heading) if any(cells)), [])
+    is_level = [c < len(titles) and bool(LEVEL_TITLE.match(fold(titles[c]))) for c in table.columns]
+    if is_level == [True]:
+        raise InputError(f"{path} has levels and no light; {SHAPES}")
+    if is_level == [False, True]:
+        rows = [(line, numbers[::-1]) for line, numbers in rows]
     if len(rows) == 1:  # a list on one line
         rows = [(rows[0][0], [number]) for number in rows[0][1]]
     if len(rows[0][1]) > 2:
@@ -44,4 +52,8 @@ def read_degamma(path: Path) -> Degamma:
     full_scale = max(1.0, *(light for _, light in points))
     top_level = points[-1][0]
     light = (interpolate(points, top_level * level / 255) / full_scale for level in range(256))
-    return Degamma(tuple(light), full_scale)
+    note = (
+        f"{path} has {len(points)} levels. Black is {points[0][1]:g}, "
+        f"and {full_scale:g} was taken as fully ON."
+    )
+    return Degamma(tuple(light), note)

@@ -17,7 +17,6 @@ GREYS = 256 - HEAT_COLOURS
 UNUSED = HEAT_COLOURS + GREYS // 3
 TITLE = "dmdd heat map"
 HEAD_BYTES = 1024  # the title comes within these
-SCALE_HEIGHT = 72
 SCALE_MIN_WIDTH = 480
 SCALE_MARKS_PERCENT = (0, 1, 5, 10, 25, 50, 75, 100)
 
@@ -65,18 +64,19 @@ def _mirrors(duty_map: DutyMap) -> NDArray[np.uint8]:
 
 
 def _scale(width: int) -> NDArray[np.uint8]:
-    left, right = 24, width - 24
-    labels = Image.new("L", (width, SCALE_HEIGHT))
-    draw, font = ImageDraw.Draw(labels), ImageFont.load_default(14)
-    draw.text((left, 8), "Time ON, in percent. Grey mirrors are not in use.", 220, font)
+    em = max(14, width // 45)  # so that it can be read when the picture is shown small
+    left, right, top, bottom = 2 * em, width - 2 * em, 2 * em, 3 * em
+    labels = Image.new("L", (width, 5 * em))
+    draw, font = ImageDraw.Draw(labels), ImageFont.load_default(em)
+    draw.text((left, em // 2), "Time ON, in percent. Grey mirrors are not in use.", 220, font)
     for percent in SCALE_MARKS_PERCENT:
         x = left + (right - 1 - left) * (percent / 100) ** 0.5
-        draw.line([(x, 44), (x, 49)], 220)
-        draw.text((x, 51), str(percent), 220, font, anchor="ma")
+        draw.line([(x, bottom), (x, bottom + em // 3)], 220)
+        draw.text((x, bottom + em // 2), str(percent), 220, font, anchor="ma")
     scale: NDArray[np.uint8] = (np.asarray(labels) // (256 // GREYS) + HEAT_COLOURS).astype(
         np.uint8
     )
-    scale[30:44, left:right] = _colours(np.linspace(0, 1, right - left) ** 2)
+    scale[top:bottom, left:right] = _colours(np.linspace(0, 1, right - left) ** 2)
     return scale
 
 

@@ -1,7 +1,6 @@
 """The thread that keeps the life record on disk. Nothing else in the service waits for a write."""
 
 import math
-import os
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -45,24 +44,23 @@ class Keeper:
         return self.mapper.duty if self.mapper else self.ledger.lifetime_duty
 
     def open(self) -> None:
-        paths = self._board.paths
+        paths, dmd = self._board.paths, self._board.profile.name
         try:
             number = max(record_numbers(paths), default=1)
         except OSError:  # the first save meets it too, and reports it
             number = 1
-        self._adopt(Record(paths, number))
+        record = Record(paths, number)
+        ledger = record.load_ledger() or Ledger(dmd=dmd)
+        if ledger.dmd != dmd:
+            get_logger().warning("another DMD: its record starts afresh", was=ledger.dmd, now=dmd)
+            record, ledger = record.successor(), Ledger(dmd=dmd, place=ledger.place)
+        self._adopt(record, ledger)
         self._opened = True
 
     def step(self) -> None:
         if self.mapper:
             self.mapper.fold_if_due()
-        if os.path.isdir(self.record.successor().folder):
-            self._attempt(self._save_all)
-            place = self.ledger.place
-            self._adopt(self.record.successor())
-            with self.lock:
-                self.ledger.place = place
-            get_logger().info("a new life record has begun", record=self.record.number)
+        self._follow_replacement()
         if self._clock.monotonic() >= self._retry_s:
             self._attempt(self._save_all if self._problem else self._save_what_is_due)
 
@@ -71,7 +69,7 @@ class Keeper:
         if self.thread.ident is not None:
             self.thread.join()
         if self._opened:  # else a blank ledger would replace the real one
-            self._attempt(self._save_all)
+            self._attempt(self._save_for_the_last_time)
 
     def notices(self) -> list[Notice]:
         notices: list[Notice] = []
@@ -88,14 +86,21 @@ class Keeper:
             self.step()
             self._closing.wait(min(STEP_S, self._board.life.save_period_s))
 
-    def _adopt(self, record: Record) -> None:
-        dmd = self._board.profile.name
-        ledger = record.load_ledger() or Ledger(dmd=dmd)
-        if ledger.dmd != dmd:
-            get_logger().warning("another DMD: its record starts afresh", was=ledger.dmd, now=dmd)
-            record, ledger = record.successor(), Ledger(dmd=dmd, place=ledger.place)
+    def _follow_replacement(self) -> None:
+        """Change over to a record that `dmdd replace-dmd` has begun."""
+        record = self.record.successor()
+        ledger = record.load_ledger()
+        # One for another model waits for the restart that reads the new board file.
+        if ledger and ledger.dmd == self.ledger.dmd:
+            self._attempt(self._save_all)
+            ledger.place = self.ledger.place
+            self._adopt(record, ledger)
+            get_logger().info("a new life record has begun", record=record.number)
+
+    def _adopt(self, record: Record, ledger: Ledger) -> None:
         if self.mapper:
-            self.mapper.open(record)
+            self.mapper.open(record, power_was_cut=not ledger.closed)
+        ledger.closed = False
         with self.lock:
             self.record, self.ledger = record, ledger
         self._saved_s, self._saved_ledger = -math.inf, None
@@ -129,6 +134,12 @@ class Keeper:
         self._save_ledger()
         if self.mapper:
             self.mapper.save(self.record)
+
+    def _save_for_the_last_time(self) -> None:
+        self._save_all()
+        if self.mapper:
+            self.ledger.closed = True
+            self._save_ledger()
 
     def _save_ledger(self) -> None:
         now = Moment.now()

@@ -79,6 +79,7 @@ class Ledger(BaseModel):
     last_faults: list[Fault] = []
     # The map's summary, for a service that has no frames and so never loads the map.
     duty: tuple[float, float, float] | None = None  # mean, min, max
+    closed: bool = False  # the service stopped by itself, and had time to save the map
     place: Place = Place()
 
     @property

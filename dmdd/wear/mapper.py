@@ -1,6 +1,5 @@
 """The live duty map: the meter's batches spread over the mirrors, and when to save them."""
 
-import math
 import threading
 
 from dmdd.board.model import Board
@@ -15,7 +14,7 @@ from dmdd.wear.record import Record
 FOLD_MS = 30_000  # under half of what a batch holds
 FIRST_FOLD_MS = 500
 FIRST_SAVE_MS = 5000
-FIRST_SAVE_SHARE = 1 / 16  # of the period
+EARLY_SHARE = 1 / 16  # of the period
 
 
 class Mapper:
@@ -28,9 +27,15 @@ class Mapper:
         self._lock = threading.RLock()
         self._map: DutyMap | None = None
         self._loaded_ms = self._saved_ms = 0.0
+        self._power_was_cut = False
 
-    def open(self, record: Record) -> None:
+    @property
+    def _observed_ms(self) -> float:
+        return self._map.observed_ms if self._map else 0.0
+
+    def open(self, record: Record, *, power_was_cut: bool) -> None:
         with self._lock:
+            self._power_was_cut = power_was_cut
             self._map = None  # before the next is read, so that two are never held
             self._map = record.load_map(self._grid) or DutyMap(self._grid)
             self._loaded_ms = self._saved_ms = self._map.observed_ms
@@ -38,19 +43,22 @@ class Mapper:
 
     def fold_if_due(self) -> None:
         """A young map changes fast, so it is brought up to date each time its hours double."""
-        observed_ms = self._map.observed_ms if self._map else 0
-        if self.meter.waiting_ms >= min(FOLD_MS, max(FIRST_FOLD_MS, observed_ms)):
+        if self.meter.waiting_ms >= min(FOLD_MS, max(FIRST_FOLD_MS, self._observed_ms)):
             self.fold()
 
     def save_is_due(self) -> bool:
-        """Saves come early in a drive and then ever more seldom, up to the period.
+        """After a period, or when a young map has doubled its hours, or early for two reasons.
 
-        With the period alone, a unit that loses power after each short drive would save nothing.
+        A park may be the end of the drive. And a unit whose last drive ended in a power cut may
+        end every drive so, well inside the period: it saves each time the drive's length doubles.
         """
-        first_ms = min(self._period_ms * FIRST_SAVE_SHARE, max(FIRST_SAVE_MS, self._saved_ms))
-        this_drive_ms = self._saved_ms - self._loaded_ms if self.meter.landed else 0
-        observed_ms = (self._map.observed_ms if self._map else -math.inf) + self.meter.waiting_ms
-        return observed_ms - self._saved_ms >= min(self._period_ms, max(first_ms, this_drive_ms))
+        wait_ms = min(self._period_ms, max(FIRST_SAVE_MS, self._saved_ms))
+        early_ms = self._period_ms * EARLY_SHARE
+        if not self.meter.landed:
+            wait_ms = min(wait_ms, early_ms)
+        elif self._power_was_cut:
+            wait_ms = min(wait_ms, max(early_ms, self._saved_ms - self._loaded_ms))
+        return self._observed_ms + self.meter.waiting_ms - self._saved_ms >= wait_ms
 
     def save(self, record: Record) -> None:
         with self._lock:

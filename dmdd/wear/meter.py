@@ -1,6 +1,7 @@
 """The thread that weighs live frames by the time that each one stood."""
 
 import math
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,9 @@ from dmdd.wear.source import Source
 
 # A tick is a millisecond. One sample stands for at most this long; the rest of a stall is lost.
 LONGEST_SAMPLE_MS = 2000
+# Each frame needs the interpreter several times. At Python's own 5 ms a turn, a busy event loop
+# would cost frames.
+SWITCH_INTERVAL_S = 0.0005
 
 
 class Meter:
@@ -78,6 +82,7 @@ class Meter:
             self.source.close()
 
     def _run(self) -> None:
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
         try:
             while not self._closing.is_set():
                 self.step()

@@ -5,9 +5,12 @@ a damaged file costs one period and not the whole life of the DMD.
 """
 
 import contextlib
+import errno
 import gzip
 import io
 import json
+import os
+import shutil
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -58,8 +61,17 @@ class StoredFile:
             file.writelines(data)
         with contextlib.suppress(FileNotFoundError):
             self.path.replace(self._previous)
+        _check_room(self.path.parent, content.tell())
         write_atomically(self.path, content.getvalue())
         return content.tell()
+
+
+def _check_room(folder: Path, size_bytes: int) -> None:
+    """Or each new try would wear the flash by all the room that is left."""
+    folder.mkdir(parents=True, exist_ok=True)
+    disk = shutil.disk_usage(folder)
+    if disk.total and disk.free < size_bytes:  # some file systems give no figures
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 def _read(path: Path, parse: Callable[[Header, io.BufferedIOBase], T]) -> T:

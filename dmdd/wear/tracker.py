@@ -5,12 +5,14 @@ for a disk or a frame. NumPy is imported only for a board that has [frames].
 """
 
 import math
+import threading
 import time
 from collections import deque
 
 from dmdd import feed
 from dmdd.board.model import Board
 from dmdd.clock import Clock
+from dmdd.errors import DmddError
 from dmdd.safety.states import SHOWING
 from dmdd.wear.alarms import Alarms
 from dmdd.wear.exposure import Conditions, Exposure, temperatures
@@ -32,6 +34,7 @@ class Wear:
         self._alarms = Alarms(board, self._exposure)
         self._status: feed.Status | None = None
         self._updated_ms = 0
+        self._threads: list[threading.Thread] = []
         self._uncounted: deque[Occurrence] = deque(maxlen=LONGEST_REPLAY)
 
     def open(self) -> None:
@@ -46,12 +49,14 @@ class Wear:
 
     def start(self) -> None:
         self.open()
-        self.keeper.thread.start()
-        if mapper := self.keeper.mapper:
-            mapper.meter.thread.start()
+        mapper = self.keeper.mapper
+        self._threads = [self.keeper.thread, *([mapper.meter.thread] if mapper else [])]
+        for thread in self._threads:
+            thread.start()
 
     def close(self) -> None:
         """Save everything."""
+        self._threads = []
         self.update(None)
         if mapper := self.keeper.mapper:
             mapper.meter.close()
@@ -63,6 +68,9 @@ class Wear:
 
     def update(self, status: feed.Status | None) -> None:
         """Take a snapshot, or None when the guard has gone. Time without a guard is not counted."""
+        for thread in self._threads:
+            if thread.ident and not thread.is_alive():  # better restarted than silently idle
+                raise DmddError(f"the {thread.name} thread has died")
         keeper = self.keeper
         now_ms = math.floor(self._clock.monotonic() * 1000)
         elapsed_ms, self._updated_ms = min(now_ms - self._updated_ms, LONGEST_GAP_MS), now_ms

@@ -210,6 +210,7 @@ def test_a_cycle_as_people_type_it(cycle):
     [
         b"0\n0.1\n0.4\n1\n",
         b"0, 0.1, 0.4, 1",
+        b"Output,Input\n0,0\n10,85\n40,170\n100,255\n",
         b"level,light\n0,0\n85,10\n170,40\n255,100\n",
         b"0\t0\n341\t409.5\n682\t1638\n1023\t4095\n",
         "De-gamma\r\n\r\nStufe;Licht\r\n0;0,0\r\n1;0,1\r\n2;0,4\r\n3;1,0\r\n".encode("utf-16"),
@@ -226,6 +227,7 @@ def test_a_degamma_table_as_people_save_it(in_scratch_folder, content):
     [
         ("", "no rows of numbers"),
         ("1\n", "has 1 levels"),
+        ("level,light\n0,\n255,\n", "no light"),
         ("0\n-1\n1\n", "line 2"),
         ("0\nnan\n1\n", "line 2"),
         ("0,0,0,0\n1,1,1,1\n", "has 4 columns"),

@@ -16,6 +16,7 @@ from click.testing import CliRunner
 
 from dmdd.cli.main import cli
 from dmdd.clock import uptime_s
+from dmdd.errors import DmddError
 from dmdd.wear import stored
 from dmdd.wear.tracker import Wear
 from tests.support.waiting import wait_for
@@ -99,6 +100,13 @@ def test_writes_grow_rare_in_a_long_drive(tmp_path, writes):
     assert (writes.count("ledger.json.gz"), writes.count("map.gz")) == (8, 3)
 
 
+def test_a_unit_that_stops_cleanly_saves_its_map_once_a_drive(driven, writes):
+    driven.boot().run(20).wear.close()
+    driven.edit("[life]", "[life]\nmap_period_s = 160")
+    driven.boot().run(100).run(5, state="parked").wear.close()
+    assert writes.count("map.gz") == 2
+
+
 def test_nothing_is_written_while_nothing_changes(tmp_path, writes):
     unit = Unit(tmp_path, frames=True).run(3)
     unit.wear.update(None)
@@ -149,7 +157,7 @@ def test_a_damaged_file_is_kept_aside_and_the_save_before_takes_over(driven, nam
     path = driven.folder / name
     path.write_bytes(bad := DAMAGE[damage](path.read_bytes()))
     found = operating_s(driven.boot()), driven.life["duty"]["mean"]
-    assert found == ((200, 0.5) if name == "map.gz" else (100, 0.25))
+    assert found == (200, 0.5 if name == "map.gz" else 0.25)
     assert name in driven.run(1).warnings["life_damaged"]
     assert (driven.folder / f"{name}.corrupt-1").read_bytes() == bad
     driven.wear.close()
@@ -182,6 +190,13 @@ def test_a_disk_that_is_full_or_read_only_is_reported_and_survived(
         assert operating_s(driven.boot().run(50)) == 250
     assert not driven.run(31).warnings
     assert 250 < operating_s(driven.boot()) <= 281
+
+
+def test_a_map_that_cannot_fit_is_not_written_and_the_ledger_is(driven, writes, monkeypatch):
+    nearly_full = shutil.disk_usage(driven.folder)._replace(free=4096)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: nearly_full)
+    driven.boot().run(300)
+    assert (set(writes), list(driven.warnings)) == ({"ledger.json.gz"}, ["life_not_saved"])
 
 
 def test_a_state_folder_that_cannot_be_made_is_a_warning(tmp_path):
@@ -264,6 +279,13 @@ def test_another_model_in_the_board_file_starts_a_new_record(driven):
     assert not list(driven.folder.glob("*.corrupt-*"))
 
 
+def test_a_record_for_another_model_waits_for_the_restart(driven):
+    driven.boot().edit('"DLP230NP"', '"DLP230NPSE"')
+    replace_dmd(driven, "--yes", "--serial", "B2")
+    assert driven.run(2).life["record"] == 1
+    assert (driven.boot().life["record"], driven.life["serial"]) == (2, "B2")
+
+
 def test_the_stored_sample_opens(tmp_path):
     unit = Unit(tmp_path, frames=True, signals=["window", "dew_point"])
     shutil.copytree(SAMPLE, unit.folder)
@@ -281,6 +303,17 @@ def test_the_threads_do_the_work_by_themselves(tmp_path):
     wait_for((unit.folder / "ledger.json.gz.previous").exists)
     wear.close()
     assert unit.boot().life["duty"]["mean"] == 0.5
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_thread_that_dies_stops_the_service(tmp_path):
+    unit = Unit(tmp_path)
+    unit.wear.keeper.step = lambda: 1 / 0
+    unit.wear.start()
+    unit.wear.keeper.thread.join()
+    with pytest.raises(DmddError, match="the life thread has died"):
+        unit.set()
+    unit.wear.close()
 
 
 def test_without_frames_neither_numpy_nor_pillow_is_loaded(driven):

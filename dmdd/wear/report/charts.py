@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from dmdd.dmd.duty import derated_max_celsius
 from dmdd.wear.payload import CELSIUS_STEP, DUTY_BANDS, Life, TemperatureHours
-from dmdd.wear.report.markup import Markup, degrees, duration, tag
+from dmdd.wear.report.markup import Markup, aside, degrees, duration, tag
 
 WIDTH, HEIGHT = 400, 280
 LEFT, RIGHT, TOP, BOTTOM = 50, 380, 12, 236
@@ -31,7 +31,7 @@ def temperature_bars(bands: Sequence[TemperatureHours]) -> Markup:
     return tag("table", *rows, class_="bars")
 
 
-def duty_by_temperature(bands: Sequence[TemperatureHours]) -> Markup:
+def duty_by_temperature(bands: Sequence[TemperatureHours]) -> list[Markup]:
     """Time in each band of temperature and of the frame's mean duty, shaded by its length."""
     longest = max(max(band["hours_by_duty"]) for band in bands)
     unit, per_hour = next((u for u in UNITS if longest * u[1] >= 10), UNITS[-1])
@@ -52,10 +52,8 @@ def duty_by_temperature(bands: Sequence[TemperatureHours]) -> Markup:
         for band in reversed(bands)
     )
     head = tag("tr", *(tag("th", heading, scope="col") for heading in headings))
-    caption = tag("caption", f"{unit}, by the tenth in which each frame's mean time ON lies")
-    return tag(
-        "div", tag("table", caption, head, *rows, class_="grid"), class_="scroll", tabindex=0
-    )
+    grid = tag("div", tag("table", head, *rows, class_="grid"), class_="scroll", tabindex=0)
+    return [grid, aside(f"{unit}. Columns are tenths of each frame's mean time ON.")]
 
 
 def average_celsius(life: Life) -> float | None:

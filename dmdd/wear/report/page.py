@@ -63,7 +63,7 @@ def _header(history: History) -> Markup:
 
 def _used_up(history: History) -> list[str]:
     return [
-        f"A budget is used up: {_budget_title(allowance)}."
+        f"{_budget_title(allowance)}: the budget is used up."
         for allowance, budget in zip(
             history.exposure.allowances, history.life["budgets"], strict=True
         )
@@ -114,7 +114,7 @@ def _duties(life: Life) -> Section:
     if not any(any(band["hours_by_duty"]) for band in life["temperatures"]):
         return [aside(unobserved)]
     return [
-        charts.duty_by_temperature(life["temperatures"]),
+        *charts.duty_by_temperature(life["temperatures"]),
         aside(f"Another {unobserved}"),
     ]
 
