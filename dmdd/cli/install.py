@@ -133,7 +133,7 @@ def _show(report: Report, dry_run: bool) -> None:
     if dry_run:
         click.echo("A dry run: nothing was changed.")
     for path, change in report["files"].items():
-        kept = "; the old one is kept as .old" if change == "replaced" else ""
+        kept = "; the old one is kept beside it" if change == "replaced" else ""
         click.echo(f"{change:<9} {path}{kept}")
     for words in report["commands"]:
         click.echo(f"{'ran' if report['commands_run'] else 'to run':<9} {shlex.join(words)}")

@@ -1,5 +1,7 @@
 """The files of systemd/, where each belongs, and how it is fitted to this installation."""
 
+import itertools
+import re
 import sys
 import sysconfig
 from importlib import resources
@@ -32,26 +34,27 @@ def own_executable() -> Path:
 
 def render(executable: Path, config: Path) -> dict[Path, bytes]:
     """Each file's content, by its place under the root."""
-    command, setting = _word(str(executable)), _word(f"DMDD_CONFIG={config}")
+    words = {
+        SHIPPED_EXECUTABLE: _word(str(executable)),
+        SHIPPED_CONFIG: _word(f"DMDD_CONFIG={config}"),
+    }
+    pattern = re.compile("|".join(map(re.escape, words)))
     shipped = resources.files("dmdd.install") / "systemd"
     return {
-        destination: (shipped / name)
-        .read_text("utf-8")
-        .replace(SHIPPED_EXECUTABLE, command)
-        .replace(SHIPPED_CONFIG, setting)
-        .encode()
-        for name, destination in DESTINATIONS.items()
+        to: pattern.sub(lambda found: words[found[0]], (shipped / name).read_text("utf-8")).encode()
+        for name, to in DESTINATIONS.items()
     }
 
 
 def place(path: Path, content: bytes, dry_run: bool) -> Change:
-    """Write a file. One that differs may hold somebody's edits, and is kept as NAME.old."""
+    """Write a file. One that differs may hold somebody's edits, and is kept as NAME.N.old."""
     old = path.read_bytes() if path.exists() else None
     if old == content:
         return "unchanged"
     if not dry_run:
         if old is not None:
-            write_atomically(path.with_name(f"{path.name}.old"), old)
+            names = (path.with_name(f"{path.name}.{n}.old") for n in itertools.count(1))
+            write_atomically(next(name for name in names if not name.exists()), old)
         write_atomically(path, content)
     return "new" if old is None else "replaced"
 

@@ -46,8 +46,13 @@ def missing_grants(board: Board) -> Iterator[str]:
     if frames := board.frames:
         if frames.source == "pipe" and not frames.path.is_relative_to(FRAMES_FOLDER):
             yield f"the service can make its pipe only in {FRAMES_FOLDER}, not at {frames.path}"
-        elif frames.path.is_relative_to("/dev") and not frames.path.is_relative_to("/dev/shm"):
+        elif _is_hidden_from_service(frames.path):
             yield (
-                f"the service cannot see {frames.path}: "
-                "add it to the service's unit with BindReadOnlyPaths= and DeviceAllow="
+                f"the service cannot see {frames.path}: add it to the service's unit with "
+                "BindReadOnlyPaths=, and a device also with DeviceAllow="
             )
+
+
+def _is_hidden_from_service(path: Path) -> bool:
+    hidden = any(path.is_relative_to(folder) for folder in (*HIDDEN, "/dev"))
+    return hidden and not path.is_relative_to("/dev/shm")

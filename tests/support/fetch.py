@@ -40,7 +40,6 @@ NEEDS = {
         Need("openssl", ("openssl", "version")),
         Need("tmux", ("tmux", "-V")),
         Need("chromium fonts-dejavu-core", ("chromium", "--version")),
-        Need("systemd", ("systemd-analyze", "--version"), ("systemd-sysusers",)),
         Need(
             "umockdev gir1.2-umockdev-1.0 python3-gi",
             ("umockdev-wrapper", "/usr/bin/python3", "-c", UMOCKDEV_IMPORT),
@@ -50,7 +49,8 @@ NEEDS = {
         Need("qemu-system-x86", ("qemu-system-x86_64", "--version")),
         Need("cpio", ("cpio", "--version")),
         Need("kmod", ("depmod", "--version")),
-        Need("libelf1 xz-utils", ("xz", "--version")),
+        Need("xz-utils", ("xz", "--version")),
+        Need("elfutils", ("eu-size", "--version")),  # for libelf, which the kernel's build uses
     ],
     "bench": [
         MOSQUITTO,
@@ -99,7 +99,7 @@ def write_launcher(name):
     if not program:
         return
     lib = usr / "lib" / sysconfig.get_config_var("MULTIARCH")
-    private = [lib / folder for folder in ("blas", "lapack", "pulseaudio", "systemd")]
+    private = [lib / folder for folder in ("blas", "lapack", "pulseaudio")]
     variables = {"LD_LIBRARY_PATH": ":".join(map(str, [lib, usr / "lib", *private]))}
     arguments = []
     if name == "umockdev-wrapper":
