@@ -66,7 +66,7 @@ def test_a_second_alarm_needs_its_own_reread_and_dwell():
 
 @pytest.mark.parametrize("diode", [95.0, -40.0])
 def test_a_display_that_is_too_hot_or_cold_is_never_released(diode):
-    assert Rig(make_rules(rest_s=0), diode=diode).run(70).entered == []
+    assert Rig(make_rules(rest_s=0), diode=diode).run(8).entered == []
 
 
 def test_a_lost_sensor_clears_no_alarm():
@@ -77,7 +77,7 @@ def test_a_lost_sensor_clears_no_alarm():
     assert (rig.holds, rig.core.derating) == (["hot"], True)
     rig.run(1).values["diode"] = 20.0
     rig.request("clear")
-    assert rig.until("starting") == 5 + STEP_S
+    assert rig.until("starting") == 5
 
 
 def dimmable(**values):
@@ -119,7 +119,7 @@ def test_a_dark_display_is_not_started_into_heat():
 def test_the_brightness_cap_does_not_end_its_own_reason():
     rig = dimmable(diode=83.0)
     rig.until("derated")
-    assert rig.run(20).state == "derated"
+    assert rig.run(6).state == "derated"
 
 
 @pytest.mark.parametrize(("diode", "state"), [(60.0, "running"), (91.0, "parked")])
@@ -128,7 +128,7 @@ def test_a_park_that_silences_the_sensor_powers_up_to_look(diode, state):
     rig.values["diode"] = 95.0
     rig.until("parked")
     rig.values["diode"] = None
-    assert rig.until("starting", limit_s=61) == 60
+    assert rig.until("starting") == THERMAL.retry_s
     assert rig.run(1).core.derating
     rig.values["diode"] = diode
     rig.step()

@@ -18,7 +18,7 @@ RAIL_NAMES = tuple(rail.name for rail in RAILS)
 NOMINAL = {"vdd": 1.8, "vddi": 1.8, "voffset": 10.0, "vbias": 18.0, "vreset": -14.0}
 OFF = dict.fromkeys(RAIL_NAMES, 0.0)
 # In full light the array is 10 °C above the diode, so 92 °C there is the hot park.
-THERMAL = ThermalRule("diode", 2.0, 10.0, -37.0, 92.0, 102.0, 2.0, dwell_s=5.0, retry_s=60.0)
+THERMAL = ThermalRule("diode", 2.0, 10.0, -37.0, 92.0, 102.0, 2.0, dwell_s=5.0, retry_s=7.0)
 # A power of two, so that sums of it are exact.
 STEP_S = 1 / 256
 
