@@ -149,7 +149,9 @@ groups:
           action: If its core is busy, run more bridges. If not, the store is too slow.
 
       - alert: DmdIngestRefusing
-        expr: sum by (outcome) (increase(dmdd_ingest_messages_total{outcome!="stored"}[15m])) > 10
+        expr: |
+          sum by (outcome) (increase(dmdd_ingest_messages_total{outcome!="stored"}[15m]))
+          > 10 + 0.01 * scalar(sum(increase(dmdd_ingest_messages_total[15m])))
         labels: {severity: warning}
         annotations:
           summary: "Messages are being dropped as {{ $labels.outcome }}."

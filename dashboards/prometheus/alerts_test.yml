@@ -251,11 +251,11 @@ tests:
               summary: one is behind.
               action: If its core is busy, run more bridges. If not, the store is too slow.
 
-  - name: a stream of rejections fires, and one bad message does not
+  - name: a stream of rejections fires, and a trickle of bad messages does not
     interval: 1m
     input_series:
-      - {series: 'dmdd_ingest_messages_total{outcome="rejected"}', values: 0+5x10}
-      - {series: 'dmdd_ingest_messages_total{outcome="malformed"}', values: 0 1x9}
+      - {series: 'dmdd_ingest_messages_total{outcome="rejected"}', values: 0+50x10}
+      - {series: 'dmdd_ingest_messages_total{outcome="malformed"}', values: 0+5x10}
       - {series: 'dmdd_ingest_messages_total{outcome="stored"}', values: 0+900x10}
     alert_rule_test:
       - eval_time: 10m

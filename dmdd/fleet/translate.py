@@ -71,10 +71,13 @@ class Translator:
             faults = leaf == "events" and self._samples(device, "news", payload)
             news = partial(remote_write.encode, device, faults) if faults else None
             return Record(device, time_ms, series, len(samples), news)
-        # The tables read a payload as if it were sound. This is how they fail when it is not.
+        except Refused:
+            raise
+        # The tables read a payload as if it were sound, and may fail in any way when it is not. A
+        # message that got past here would be sent again for ever, and stop all behind it.
         except KeyError as error:
             raise Refused(Reason.MALFORMED, f"it lacks {error}") from None
-        except (ArithmeticError, AttributeError, TypeError, ValueError) as error:
+        except Exception as error:
             raise Refused(Reason.MALFORMED, str(error)) from None
 
     def _date(self, leaf: str, payload: dict[str, Any]) -> None:
