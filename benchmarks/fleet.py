@@ -1,0 +1,215 @@
+"""The fleet bridge: its rate beside a bare paho subscriber, the death of one of two, and sizing.
+
+PYTHONPATH=. python benchmarks/fleet.py [--vehicles N] [--rounds N]
+
+The broker, the bridge and the store share this machine. For a rate, the messages are queued at the
+broker first, and the clock runs from the bridge's subscription to its last acknowledgement. The
+store has by then seen one message from each vehicle, as a fleet's store would have.
+"""
+
+import argparse
+import json
+import math
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import paho.mqtt.client as paho
+from fleet_rig import (
+    NULL_STORE_DELAY_S,
+    as_vehicle,
+    cpu_s,
+    drive,
+    null_store,
+    publish,
+    real_payloads,
+    resident_megabytes,
+)
+
+from dmdd.board.service import MqttSettings
+from dmdd.fleet import packets
+from dmdd.fleet.translate import Translator
+from tests.support.ingest import Ingest
+from tests.support.mosquitto import Mosquitto
+from tests.support.prometheus import Prometheus, VictoriaMetrics
+from tests.support.waiting import wait_for
+
+TELEMETRY_PERIOD_S = MqttSettings.model_fields["telemetry_period_s"].default
+LIFE_PERIOD_S = MqttSettings.model_fields["life_period_s"].default
+NULL_STORE = f"a store that discards, after {NULL_STORE_DELAY_S * 1000:.0f} ms"
+TARGET_PER_S = 5000  # with that store, as a real one here takes its CPU time from the bridge
+FAILOVER_PER_S = 2000
+FLEET = 1_000_000
+LOAD = 0.5  # of each core, so that a backlog can drain
+
+
+class Run(NamedTuple):
+    """CPU times are for one message."""
+
+    per_s: float
+    cpu_s: float
+    broker_cpu_s: float
+    store_cpu_s: float | None = None
+    megabytes: float | None = None
+
+
+def settle(bridge, stored):
+    while bridge.counts().get("stored", 0) < stored:
+        time.sleep(0.1)  # seldom, as each look costs the bridge some work
+
+
+def bridge_rate(folder, store, warm_up, messages, sound):
+    with Mosquitto(folder) as broker:
+        with Ingest(folder, broker.url, store.write_url) as bridge:
+            bridge.wait(telemetry=1)  # and leave a session for the messages to queue in
+            start_up_cpu_s = cpu_s(bridge.process)
+            publish(broker.port, warm_up)
+            settle(bridge, len(warm_up))
+        broker_before_s = cpu_s(broker.process)
+        publish(broker.port, messages)
+        store_before_s = store.process and cpu_s(store.process)
+        with Ingest(folder, broker.url, store.write_url) as bridge:
+            wait_for(bridge.exposition)
+            start_s = time.monotonic()
+            settle(bridge, sound)
+            return Run(
+                len(messages) / (time.monotonic() - start_s),
+                (cpu_s(bridge.process) - start_up_cpu_s) / len(messages),
+                (cpu_s(broker.process) - broker_before_s) / len(messages),
+                store.process and (cpu_s(store.process) - store_before_s) / len(messages),
+                resident_megabytes(bridge.process),
+            )
+
+
+def paho_rate(folder, messages):
+    with Mosquitto(folder) as broker:
+        client = paho.Client(paho.CallbackAPIVersion.VERSION2, "peer", clean_session=False)
+        parsed, subscribed = [], []
+        client.on_subscribe = lambda *_: subscribed.append(True)
+        client.on_message = lambda _c, _u, message: parsed.append(len(json.loads(message.payload)))
+        client.connect("127.0.0.1", broker.port)
+        client.subscribe("dmdd/v1/#", qos=1)
+        while not subscribed:
+            client.loop()
+        client.disconnect()
+        publish(broker.port, messages)
+        start_s, start_cpu_s = time.monotonic(), time.thread_time()
+        client.reconnect()
+        while len(parsed) < len(messages):
+            client.loop()
+        return Run(
+            len(messages) / (time.monotonic() - start_s),
+            (time.thread_time() - start_cpu_s) / len(messages),
+            cpu_s(broker.process) / len(messages),
+        )
+
+
+def poisoned(messages, payload):
+    """One in a hundred is junk, and ten vehicles are each 25 messages too old for the store."""
+    mixed, old = list(messages), time.time() - 90 * 86_400
+    for index in range(50, len(mixed), 100):
+        mixed[index] = mixed[index]._replace(payload=b"[" * 10_000)
+    for count, index in enumerate(range(1, len(mixed), len(mixed) // 250)):
+        mixed[index] = as_vehicle(payload, FLEET + count % 10, old + count)
+    return mixed, sum(after is before for after, before in zip(mixed, messages, strict=True))
+
+
+def print_rates(folder, payload, warm_up, messages):
+    runs = {"paho: receive and parse the JSON, nothing more": paho_rate(folder, messages)}
+    clean = messages, len(messages)
+    for name, make, load in (
+        (NULL_STORE, null_store, clean),
+        ("VictoriaMetrics", VictoriaMetrics, clean),
+        ("Prometheus", Prometheus, clean),
+        ("Prometheus, with junk and rejected vehicles", Prometheus, poisoned(messages, payload)),
+    ):
+        with make(folder) as store:
+            runs[f"`dmdd ingest` to {name}"] = bridge_rate(folder, store, warm_up, *load)
+    print(f"| {len(messages):,} messages | Messages/s | Own CPU | Broker's | Store's | Memory |")
+    print("|---|---|---|---|---|---|")
+    for name, run in runs.items():
+        costs = " | ".join(f"{seconds * 1e6:.0f} µs" if seconds else "" for seconds in run[1:4])
+        memory = f"{run.megabytes:.0f} MB" if run.megabytes else ""
+        print(f"| {name} | {run.per_s:,.0f} | {costs} | {memory} |")
+    return runs[f"`dmdd ingest` to {NULL_STORE}"], runs["`dmdd ingest` to VictoriaMetrics"]
+
+
+def print_failover(folder, messages):
+    with (
+        Mosquitto(folder) as broker,
+        Prometheus(folder) as store,
+        Ingest(folder, broker.url, store.write_url).wait(telemetry=1) as doomed,
+        Ingest(folder, broker.url, store.write_url).wait(telemetry=1) as survivor,
+    ):
+        fleet = threading.Thread(target=publish, args=[broker.port, messages, FAILOVER_PER_S])
+        fleet.start()
+        settle(doomed, len(messages) // 6)
+        unacknowledged = doomed.counts()["waiting_messages"]
+        doomed.kill()
+        killed_s = time.monotonic()
+        survivor.wait(drained_sessions_total=1)
+        takeover_s = time.monotonic() - killed_s
+        fleet.join()
+        last_counts = None
+        while (counts := survivor.counts()) != last_counts or counts["waiting_messages"]:
+            last_counts = counts
+            time.sleep(1)
+        found = store.value("sum(count_over_time(dmdd_guard_up[1d]))")
+    print(f"\n| Two bridges at {FAILOVER_PER_S:,} messages/s, one killed | |\n|---|---|")
+    print(f"| Sent | {len(messages):,} |\n| Unacknowledged at the kill | {unacknowledged:.0f} |")
+    print(f"| Its queue taken over and emptied in | {takeover_s:.1f} s |")
+    print(f"| Missing from Prometheus | {len(messages) - found:.0f} |")
+    return len(messages) - found
+
+
+def print_sizing(telemetry, life, run):
+    per_s = series = samples_per_s = bytes_per_s = 0
+    for payload, leaf, period_s in (
+        (telemetry, "telemetry", TELEMETRY_PERIOD_S),
+        (life, "life", LIFE_PERIOD_S),
+    ):
+        message = as_vehicle(payload, 0, time.time(), leaf)._replace(packet_id=1)
+        samples = Translator().translate(message.topic, message.payload).samples
+        per_s += 1 / period_s
+        series += samples
+        samples_per_s += samples / period_s
+        bytes_per_s += len(packets.publish(message) + packets.puback(1)) / period_s
+
+    def cores(seconds):
+        return lambda driving: math.ceil(driving * per_s * seconds / LOAD)
+
+    print(f"\nOne vehicle: {series} series, and {bytes_per_s * 3600 / 1e6:.2f} MB of MQTT an hour.")
+    print(f"\n| {FLEET:,} vehicles, on paper | 10 % driving | All driving |\n|---|---|---|")
+    for name, figure in {
+        "Messages/s": lambda driving: driving * per_s,
+        "MQTT in, Mbit/s": lambda driving: driving * bytes_per_s * 8 / 1e6,
+        "Samples/s": lambda driving: driving * samples_per_s,
+        "Series being written": lambda driving: driving * series,
+        f"Bridges, at {LOAD:.0%} of a core": cores(run.cpu_s),
+        "Broker cores, likewise": cores(run.broker_cpu_s),
+        "VictoriaMetrics cores, likewise": cores(run.store_cpu_s),
+    }.items():
+        print(f"| {name} | {figure(FLEET / 10):,.0f} | {figure(FLEET):,.0f} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--vehicles", type=int, default=500)
+    parser.add_argument("--rounds", type=int, default=60)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        telemetry, life = real_payloads(folder)
+        messages = drive(telemetry, arguments.vehicles, arguments.rounds + 1, TELEMETRY_PERIOD_S)
+        warm_up, messages = messages[: arguments.vehicles], messages[arguments.vehicles :]
+        alone, with_store = print_rates(folder, telemetry, warm_up, messages)
+        lost = print_failover(folder, messages[: len(messages) // 2])
+        print_sizing(telemetry, life, with_store)
+    if lost or alone.per_s < TARGET_PER_S:
+        raise SystemExit(f"the target is {TARGET_PER_S:,} messages a second, with none lost")
+
+
+if __name__ == "__main__":
+    main()
