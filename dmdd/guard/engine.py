@@ -133,10 +133,10 @@ class Engine:
     def tick(self) -> None:
         """One safety cycle's last step: judge silence, and only then show signs of life."""
         with self.lock:
-            now_s = self._clock.monotonic()
+            now_s, starved = self._clock.monotonic(), self.inputs.starved()
             self._tick.due_s = inf
-            self.recorder.entries.append((now_s, "tick"))
-            if actions := self.core.tick(now_s):
+            self.recorder.entries.append((now_s, "tick", starved))
+            if actions := self.core.tick(starved, now_s):
                 self._apply(actions, now_s)
             due_s = min(now_s + self.longest_tick_s, self.core.due_s)
             if not self._lit:
@@ -178,7 +178,7 @@ class Engine:
     def _on_signals(self, job: SignalJob, values: list[float | None]) -> None:
         with self.lock:
             now_s = job.latest_s = self._clock.monotonic()
-            job.latest = values
+            job.latest, job.unanswered = values, False
             if LIGHT in job.names:
                 values = self._with_light_ratio(job.names, values)
             self.recorder.entries.append((now_s, "read", job.names, values))
@@ -195,7 +195,7 @@ class Engine:
     def _on_status(self, job: StatusJob, status: ChipStatus | None) -> None:
         with self.lock:
             now_s = job.latest_s = self._clock.monotonic()
-            job.latest = status
+            job.latest, job.unanswered = status, False
             if status is None:
                 self._count_error(job)
                 return

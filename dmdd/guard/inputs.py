@@ -60,7 +60,20 @@ class Inputs:
     def reread(self, sources: tuple[str, ...]) -> None:
         for source in sources:
             if job := self._job_of.get(source):  # a pin reports without being asked
+                job.unanswered = True
                 job.hurry()
+
+    def starved(self) -> tuple[str, ...]:
+        """The sources whose re-read is held up by a busy computer, and not by their bus."""
+        waiting = [
+            job
+            for poller in self.pollers.values()
+            for job in poller.jobs
+            if job.unanswered and poller.waits_for_cpu()
+        ]
+        return (
+            tuple(name for name, job in self._job_of.items() if job in waiting) if waiting else ()
+        )
 
     def readings(self, now_s: float, since_s: float = float("-inf")) -> dict[str, float]:
         """The signals whose last read worked, and is neither timed out nor before `since_s`."""

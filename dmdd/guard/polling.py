@@ -8,6 +8,7 @@ from operator import attrgetter
 
 from dmdd.board.model import SignalSettings
 from dmdd.clock import Clock
+from dmdd.guard import realtime
 from dmdd.hardware.chip import Chip, ChipStatus
 from dmdd.hardware.ports import EdgeInput
 
@@ -20,6 +21,8 @@ class Job:
     def __init__(self, period_s: float, start_s: float) -> None:
         self.period_s = period_s
         self.due_s = self._slot_s = start_s
+        self.on_bus = False
+        self.unanswered = False  # a re-read was asked for, and has not been reported yet
         self.wake: Callable[[], None] = lambda: None
 
     def hurry(self) -> None:
@@ -31,7 +34,9 @@ class Job:
             # Slots that were missed are skipped: a burst of late reads would tell nothing new.
             self._slot_s += self.period_s * ((now_s - self._slot_s) // self.period_s + 1)
         self.due_s = self._slot_s
+        self.on_bus = True
         self.work()
+        self.on_bus = False
 
     def work(self) -> None:
         raise NotImplementedError
@@ -45,6 +50,7 @@ class Poller:
         self.jobs: list[Job] = []
         self._clock = clock
         self._stopping = False
+        self._thread_id: int | None = None
         # A bare lock is the cheapest thing in Python to sleep on. Releasing it rings the bell.
         self._bell = threading.Lock()
 
@@ -60,7 +66,15 @@ class Poller:
         """Run the job that is due first. For a simulated clock; a thread calls `run`."""
         min(self.jobs, key=_DUE_S).run(self._clock.monotonic())
 
+    def waits_for_cpu(self) -> bool:
+        """For a thread that has been roused: whether it is the scheduler that holds it up."""
+        if self._thread_id is None:
+            return False
+        # In this order: while the kernel is asked, the thread may come off the bus.
+        return realtime.is_preempted(self._thread_id) or not any(job.on_bus for job in self.jobs)
+
     def run(self) -> None:
+        self._thread_id = threading.get_native_id()
         jobs, monotonic, sleep_on_bell = self.jobs, self._clock.monotonic, self._bell.acquire
         while not self._stopping:
             job = min(jobs, key=_DUE_S)
@@ -103,6 +117,7 @@ class SignalJob(Job):
 
     def work(self) -> None:
         readings = self._chip.read(self._channels)
+        self.on_bus = False
         values = [
             None if isinstance(reading, OSError) else reading * gain + offset
             for reading, (gain, offset) in zip(readings, self._scales, strict=True)
@@ -165,6 +180,7 @@ class StatusJob(Job):
             elif wish[0]:
                 # It has woken by itself: park it again. If it parks by itself, it is left so.
                 self._park_done = None
+        self.on_bus = False
         self._report(self, status)
 
 

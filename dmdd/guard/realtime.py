@@ -26,6 +26,17 @@ def is_realtime() -> bool:
     return os.sched_getscheduler(0) in (os.SCHED_FIFO, os.SCHED_RR)
 
 
+def is_preempted(thread_id: int) -> bool:
+    """Whether a thread of this process is ready to run. A real-time one would then be running."""
+    if is_realtime():
+        return False
+    try:
+        with open(f"/proc/self/task/{thread_id}/stat", "rb") as stat:
+            return stat.read().rpartition(b") ")[2].startswith(b"R")
+    except OSError:
+        return False
+
+
 def tune_process() -> None:
     """Call once start-up has imported and built everything."""
     sys.setswitchinterval(SWITCH_INTERVAL_S)

@@ -86,9 +86,9 @@ def _retimed(entries: list[Entry], core: Core) -> Iterator[Entry]:
     """Other time-outs need their ticks at other times."""
     for entry in entries:
         while core.due_s < entry[0]:
-            yield core.due_s, "tick"
+            yield core.due_s, "tick", ()
         yield entry
-        yield entry[0], "tick"
+        yield entry[0], "tick", ()
 
 
 def _call(core: Core, entry: Entry) -> Sequence[Action]:

@@ -120,11 +120,13 @@ class Core:
         self._latch(Fault(name, message, since_s=now_s), now_s)
         return self._finish(now_s)
 
-    def tick(self, now_s: float) -> Sequence[Action]:
-        """Judge what did not happen: readings that never came, and a start-up that never ended."""
-        for source in list(
-            self._silence.lost(now_s, self.state in SHOWING, self._suspicions.rereads)
-        ):
+    def tick(self, starved: Sequence[str], now_s: float) -> Sequence[Action]:
+        """Judge what did not happen: readings that never came, and a start-up that never ended.
+
+        The `starved` sources were asked for, and their reader still waits for the CPU.
+        """
+        rereads = self._suspicions.rereads
+        for source in list(self._silence.lost(now_s, self.state in SHOWING, starved, rereads)):
             name = source.name
             message = f"{name} has given no valid reading for {source.timeout_s * 1000:g} ms"
             if source.vital:

@@ -1,6 +1,6 @@
 """Sources that have stopped answering."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 
 from dmdd.safety.rules import Rules, Source
@@ -32,7 +32,9 @@ class SilenceMonitor:
             if source.vital and (gated_too or not source.gated) and not self.is_fresh(name, now_s)
         ]
 
-    def lost(self, now_s: float, showing: bool, rereads: list[str]) -> Iterator[Source]:
+    def lost(
+        self, now_s: float, showing: bool, starved: Sequence[str], rereads: list[str]
+    ) -> Iterator[Source]:
         """Yield the sources whose time is up, and add those near it to `rereads`."""
         self.due_s = inf
         for name, source in self.sources.items():
@@ -40,7 +42,7 @@ class SilenceMonitor:
                 continue
             deadline = self._deadlines[name]
             deadline.move(self._end_s(source))
-            if deadline.wants_reread(now_s):
+            if deadline.wants_reread(now_s, name in starved):
                 rereads.append(name)
             if now_s >= deadline.due_s:
                 yield source

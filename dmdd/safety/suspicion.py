@@ -8,6 +8,8 @@ from math import inf
 GRACE_SHARE = 0.2
 # A guard that keeps oversleeping must still decide in the end.
 MAX_GRACES = 3
+# So must one whose reader is kept from the CPU: the signal is unwatched all the while.
+PATIENCE_S = 1.0
 
 
 @dataclass
@@ -53,13 +55,14 @@ class Deadline:
     """A time-out that cannot run out while the guard itself was not running.
 
     Its last part is a grace, which starts with a request to read again. After a deschedule the
-    grace starts when the guard wakes, so the readers get their turn before they are judged.
+    grace starts when the guard wakes, so the readers get their turn before they are judged. A
+    reader that is `starved` has not had its turn yet.
     """
 
     def __init__(self, grace_s: float) -> None:
         self._grace_s = grace_s
         self._end_s = inf
-        self._asked_s = -inf
+        self._first_asked_s = self._asked_s = -inf
         self._graces = 0
 
     def move(self, end_s: float) -> None:
@@ -70,11 +73,16 @@ class Deadline:
     def due_s(self) -> float:
         return (self._asked_s + self._grace_s) if self._graces else (self._end_s - self._grace_s)
 
-    def wants_reread(self, now_s: float) -> bool:
+    def wants_reread(self, now_s: float, starved: bool = False) -> bool:
         """Start a grace if one is due. Ask this first: if not, and `due_s` is past, time is up."""
-        overslept = now_s > self.due_s + self._grace_s and self._graces < MAX_GRACES
-        if now_s >= self.due_s and (not self._graces or overslept):
-            self._asked_s = now_s
-            self._graces += 1
-            return True
-        return False
+        if now_s < self.due_s:
+            return False
+        if self._graces:
+            overslept = now_s > self.due_s + self._grace_s and self._graces < MAX_GRACES
+            if not overslept and not (starved and now_s - self._first_asked_s < PATIENCE_S):
+                return False
+        else:
+            self._first_asked_s = now_s
+        self._asked_s = now_s
+        self._graces += 1
+        return True

@@ -124,7 +124,7 @@ class HealthyBoard(RuleBasedStateMachine):
     def guard_is_descheduled(self, seconds, tick_first):
         self.rig.now_s += seconds
         if tick_first:
-            self.rig.core.tick(self.rig.now_s)
+            self.rig.core.tick((), self.rig.now_s)
         self.rig.step()
 
     @invariant()

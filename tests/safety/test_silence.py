@@ -43,7 +43,7 @@ def test_a_gap_shorter_than_the_timeout_does_not_park():
 def test_a_descheduled_guard_reads_again_before_it_calls_a_signal_stale():
     rig = Rig().started()
     rig.now_s += 30
-    assert rig.core.tick(rig.now_s) == [Reread((*RAIL_NAMES, "diode"))]
+    assert rig.core.tick((), rig.now_s) == [Reread((*RAIL_NAMES, "diode"))]
     rig.read(vbias=None)  # and the first read on waking is a stray error
     assert rig.run(2).entered == []
 
@@ -52,9 +52,28 @@ def test_a_guard_that_is_descheduled_again_during_the_grace_gets_another():
     rig = Rig().started()
     for _ in range(3):
         rig.now_s += 0.1
-        assert rig.core.tick(rig.now_s) == [Reread(RAIL_NAMES)]
-    rig.core.tick(rig.now_s + 0.1)
+        assert rig.core.tick((), rig.now_s) == [Reread(RAIL_NAMES)]
+    rig.core.tick((), rig.now_s + 0.1)
     assert rig.core.fault.name == "vdd_lost"
+
+
+def starved_of_rails():
+    rig = Rig().started()
+    rig.hung, rig.starved = set(RAIL_NAMES), RAIL_NAMES
+    return rig
+
+
+def test_a_reader_that_waits_for_the_cpu_gets_its_turn_before_it_is_judged():
+    rig = starved_of_rails().run(0.9)
+    rig.hung, rig.starved = set(), ()
+    assert rig.run(1).entered == []
+
+
+def test_but_not_for_ever_and_not_once_it_is_the_bus_that_holds_it():
+    assert starved_of_rails().until("fault") == pytest.approx(1.09, abs=0.025)
+    rig = starved_of_rails().run(0.5)
+    rig.starved = ()
+    assert rig.until("fault") <= 0.02 + STEP_S
 
 
 def test_a_sensor_that_appears_late_at_boot_is_waited_for():

@@ -51,6 +51,7 @@ class Rig:
         self.flags = {}
         self.pins = {}
         self.hung = set()
+        self.starved = ()
         self.entered = []
 
     @property
@@ -79,7 +80,7 @@ class Rig:
         return self.obey(self.core.request(command, self.now_s))
 
     def tick(self):
-        return self.obey(self.core.tick(self.now_s))
+        return self.obey(self.core.tick(self.starved, self.now_s))
 
     def step(self):
         self.now_s += STEP_S
