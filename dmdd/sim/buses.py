@@ -2,12 +2,13 @@
 
 import errno
 import os
+from collections.abc import Callable
 from functools import cache, cached_property
 from math import inf
 from random import Random
 from typing import Any, Literal
 
-from dmdd.clock import Clock
+from dmdd.clock import Clock, FakeClock
 from dmdd.hardware.chips._i2c import i2c_time_s
 from dmdd.hardware.chips._spi import spi_time_s
 from dmdd.hardware.ports import Folder, I2cDevice, SpiDevice
@@ -34,6 +35,10 @@ class Link:
         self._chip = chip
         self._speed_hz: int = getattr(chip.settings, "speed_hz", 0)
         self._clock = clock
+        # A real sleep of a few microseconds would last many times as long.
+        self._spend: Callable[[float], None] = (
+            clock.sleep if isinstance(clock, FakeClock) else lambda seconds: None
+        )
         self._random = random
         self._gate = gate  # set for a chip that loses power with PROJ_ON
         self._failure: Failure | None = None
@@ -108,7 +113,7 @@ class I2cLink(Link):
         return self._spoil(reply) if self._troubled else reply
 
     def _address(self, *message_lengths: int) -> None:
-        self._clock.sleep(_i2c_time_s(self._speed_hz, *message_lengths))
+        self._spend(_i2c_time_s(self._speed_hz, *message_lengths))
         if (self._troubled or self._gate) and not self._answers():
             raise os_error(errno.EREMOTEIO)
 
@@ -121,7 +126,7 @@ class SpiLink(Link):
         return spi_time_s(self._speed_hz, 1)
 
     def transfer(self, frame: bytes) -> bytes:
-        self._clock.sleep(len(frame) * self._byte_s)
+        self._spend(len(frame) * self._byte_s)
         if (self._troubled or self._gate) and not self._answers():
             # SPI has no acknowledge: the master reads whichever way the data line is pulled.
             return (b"\xff" if self._failure == "floating" else b"\x00") * len(frame)

@@ -38,12 +38,13 @@ from dmdd.cli.main import main
 true_table = examples.demo_table
 def patient_table(dmd):
     table = true_table(dmd)
-    table["safety"] |= {"rail_timeout_ms": 5000, "temperature_timeout_ms": 10_000, "dwell_s": 0.2}
-    table["safety"] |= {"startup_timeout_ms": 60_000}
+    table["safety"] |= {"temperature_timeout_ms": 10_000, "startup_timeout_ms": 60_000}
+    table["safety"] |= {"dwell_s": 0.2}
     return table
 examples.demo_table = patient_table
 sys.modules.update(dict.fromkeys(sys.argv.pop(1).split()))
-from dmdd.sim.demo import script
+from dmdd.sim.demo import script, stage
+stage.RAIL_TIMEOUT_MS = 5000
 script.GLANCE_S, script.LOOK_S, script.WARMING_S, script.COOLING_S = 0.6, 0.3, 0.5, 0.2
 script.PATIENCE_S = 120
 main()
@@ -185,7 +186,7 @@ def test_a_port_that_is_busy_or_claimed_by_another_demo_is_passed_over():
 @pytest.mark.parametrize("dmd", builtin_names())
 def test_the_staged_board_file_is_that_dmds_demo_board(dmd):
     with stage.staged(dmd, with_broker=True) as staged:
-        for table in ("chips", "signals", "park", "pins", "light", "safety", "brightness"):
+        for table in ("chips", "signals", "park", "pins", "light", "brightness"):
             assert getattr(staged.board, table) == getattr(demo(dmd), table)
     assert not staged.board_file.parent.exists()
 

@@ -99,6 +99,13 @@ class _Trial:
             deadline_s += fault.budget_s if fault.seen_on else 0.0
         return deadline_s
 
+    def _earliest_s(self, played: Played) -> float:
+        """On a bus that was noisy already, the last good reading may be older."""
+        others = (each.fault for each in self._played if each is not played)
+        if played.fault.disturbs and any(o.disturbs == played.fault.disturbs for o in others):
+            return played.timing.onset_s
+        return played.timing.earliest_s
+
     def _park_deadline_s(self) -> float | None:
         deadlines_s = [self._deadline_s(played) for played in self._played if played.fault.parks]
         return min((each for each in deadlines_s if each is not None), default=None)
@@ -118,7 +125,7 @@ class _Trial:
         return park
 
     def _judge_park(self, park: Seen) -> None:
-        due = [p for p in self._played if p.fault.parks and p.timing.earliest_s <= park.at_s]
+        due = [p for p in self._played if p.fault.parks and self._earliest_s(p) <= park.at_s]
         causes = [
             p for p in due if p.fault.reaction == park.reaction and park.cause in p.fault.causes
         ]

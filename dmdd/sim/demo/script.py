@@ -33,7 +33,7 @@ class Script:
 
     async def play(self) -> None:
         scene = self._scene
-        await self._until(self.showing, "the display to start")
+        await self._until_showing()
         await self._until(lambda: scene.service_up, "the service to start")
         await self._until(lambda: scene.landed_duty_ratio, "the first frame's landed duty")
         scene.note("script", f"the picture's landed duty is {scene.landed_duty_ratio:.1%}")
@@ -55,7 +55,7 @@ class Script:
 
     async def fail(self) -> None:
         fault, twin = self._fault, self._twin
-        await self._until(self.showing, "the display to show")
+        await self._until_showing()
         if fault.at_startup:
             await self.command("park")
             await self._until(lambda: twin.power.parked, "the park")
@@ -101,7 +101,7 @@ class Script:
             lambda: self._has_reacted(fault), f"the guard to {fault.expectation}", due_s
         )
         if not fault.parks:
-            scene.note("result", f"No park: the guard had only to {fault.expectation}")
+            scene.note("result", f"No park. The guard did as expected: {fault.expectation}")
             return
         if not park_path(self._twin.board, self._fault.disables).parks:
             scene.note("result", "The fault is latched, but this board has no other way to park")
@@ -124,6 +124,12 @@ class Script:
     def showing(self) -> bool:
         return self._scene.state in ("running", "derated")
 
+    async def _until_showing(self) -> None:
+        scene = self._scene
+        await self._until(lambda: self.showing() or scene.state == "fault", "the display to show")
+        if scene.status and (fault := scene.status["fault"]):
+            raise ScriptError(f"the guard latched before any fault was played: {fault['message']}")
+
     def _sweep(self, celsius: float, duration_s: float) -> None:
         heat, now_s = self._twin.heat, time.monotonic()
         heat.force(slope(now_s, heat.celsius(now_s), celsius, duration_s))
@@ -131,6 +137,8 @@ class Script:
     async def _until(self, condition: Callable[[], object], what: str, due_s: float = 0.0) -> None:
         give_up_s = time.monotonic() + due_s + PATIENCE_S
         while not condition():
+            if self._scene.status and "requested" in self._scene.status["holds"]:
+                give_up_s = time.monotonic() + due_s + PATIENCE_S  # the user has parked it
             if time.monotonic() > give_up_s:
                 raise ScriptError(f"gave up waiting for {what}; the state is {self._scene.state}")
             await asyncio.sleep(LOOK_AGAIN_S)

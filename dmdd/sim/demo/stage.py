@@ -16,6 +16,8 @@ from dmdd.board.service import DEFAULT_PORTS, HttpSettings
 from dmdd.sim.demo import hud
 
 HOST = "127.0.0.1"
+# A vehicle runs the guard at real-time priority. A busy desktop can starve it for longer.
+RAIL_TIMEOUT_MS = 1000
 HEADING = "# For the simulator only: its PMIC frame, op-codes and addresses are made up.\n"
 
 
@@ -34,6 +36,7 @@ def staged(dmd: str, with_broker: bool) -> Iterator[Stage]:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dmdd-demo-")))
         pipe, board_file = folder / "frames", folder / "board.toml"
         table["device"]["id"] = "demo"
+        table["safety"]["rail_timeout_ms"] = RAIL_TIMEOUT_MS
         table["paths"] = {"state": "state", "runtime": "run"}
         table["frames"] = {"path": pipe.name, "width": hud.WIDTH, "height": hud.HEIGHT}
         http_port = stack.enter_context(_reserved_port(HttpSettings().port))

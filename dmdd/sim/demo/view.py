@@ -71,7 +71,7 @@ class View:
         room = max(1, min(MOST_EVENTS, options.size.height - PICTURE_ROWS - OTHER_ROWS))
         events = [line(entry) for entry in scene.entries if entry.kind != "result"][-room:]
         log = _panel(events, "Events", width, rows=room)
-        log.subtitle, log.subtitle_align = Text(scene.prompt), "right"
+        log.subtitle, log.subtitle_align = Text(scene.prompt, "default"), "right"
         whole = Group(self._heading(), panels, log, self._result(), *addresses(scene))
         yield from console.render(whole, options.update_width(width))
 
