@@ -102,7 +102,9 @@ async def offline(folder, url, days, cap_megabytes):
     await car.drive((24 * days - 1) * HOUR_S)
     written_bytes = (own("io", "wchar") - written_bytes) / (24 * days - 1)
     health = car.outbox.health()
+    cpu_s = time.process_time()
     drain_s = await car.drain()
+    cpu_s = time.process_time() - cpu_s
     await car.outbox.close()
     stored = sum(health["waiting"].values())
     return {
@@ -116,6 +118,7 @@ async def offline(folder, url, days, cap_megabytes):
         "Peak memory, MB": f"{own('status', 'VmHWM') / 1024:.1f}",
         "Drain, s": f"{drain_s:.1f}",
         "Messages a second": f"{stored / drain_s:,.0f}",
+        "CPU a message, ms": f"{cpu_s / stored * 1000:.2f}",
     }
 
 

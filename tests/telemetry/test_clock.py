@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from dmdd.telemetry.wallclock import redated
 from tests.support.vehicle import WAITING_EVENTS, WAITING_TELEMETRY, mqtt_table
 from tests.support.waiting import wait_for
 
@@ -51,3 +52,9 @@ def test_a_step_of_ten_years_changes_no_period_or_total(build, broker, fleet, mo
     assert len(fleet.payloads("telemetry")) <= (time.monotonic() - began) / 0.25 + 10
     assert 0 < fleet.payloads("life")[-1]["operating_hours"] < 0.1
     assert vehicle.wait_metric("dmdd_guard_up", 1)[WAITING_EVENTS] == 0
+
+
+def test_redating_leaves_slew_and_a_fault_from_an_earlier_boot_alone():
+    payload = {"time": 1_800_000_050.0, "uptime_s": 50.0, "fault": {"time": 1_799_000_000.0}}
+    assert redated(payload, 1_800_000_001.0) == payload
+    assert redated(payload, 1_800_000_100.0)["fault"] == payload["fault"]

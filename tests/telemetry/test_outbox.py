@@ -1,27 +1,22 @@
-"""The outbox and its store, with the test as the sender."""
+"""The outbox, with the test as the sender."""
 
 import asyncio
-import json
 import random
-import resource
 import shutil
 import sqlite3
 import threading
 import time
-from contextlib import asynccontextmanager, closing, contextmanager
-from pathlib import Path
+from contextlib import asynccontextmanager
 
 import pytest
 
 from dmdd.board.service import OutboxSettings
 from dmdd.telemetry import disk, outbox
 from dmdd.telemetry.outbox import Outbox
-from dmdd.telemetry.store import LOG_RESERVE_BYTES, Message, Progress, Store
+from dmdd.telemetry.store import Store
 from dmdd.telemetry.threads import DaemonExecutor
-from dmdd.telemetry.wallclock import WallClock, redated
-
-SAMPLE = Path(__file__).parents[1] / "samples/outbox-v1"
-SMALL_CAP_BYTES = LOG_RESERVE_BYTES + 200_000
+from dmdd.telemetry.wallclock import WallClock
+from tests.telemetry.stores import message, no_room, numbers, open_store
 
 
 @pytest.fixture
@@ -29,20 +24,6 @@ def path(tmp_path, monkeypatch):
     for module in (disk, outbox):
         monkeypatch.setattr(module, "RETRY_S", 0.05)
     return tmp_path / "outbox.sqlite"
-
-
-def message(leaf, seq, noise_bytes=0):
-    noise = random.Random(seq).randbytes(noise_bytes).hex()
-    payload = {"boot": leaf, "seq": seq, "time": 60.0, "uptime_s": 50.0, "noise": noise}
-    return Message(leaf, payload, "an earlier boot")
-
-
-def numbers(messages):
-    return [message.payload["seq"] for message in messages]
-
-
-def open_store(path, max_bytes=10**8):
-    return closing(Store(path, max_bytes, Progress()))
 
 
 @asynccontextmanager
@@ -68,17 +49,6 @@ async def send(box):
     parcel = await box.take()
     await box.delivered(parcel)
     return parcel
-
-
-@contextmanager
-def no_room():
-    """The kernel refuses every write to a file, as it does on a full or read-only disk."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 async def test_events_go_first_then_live_telemetry_then_the_backlog(path):
@@ -122,11 +92,6 @@ async def test_a_power_cut_takes_no_event_and_only_the_unflushed_telemetry(path,
         assert cut_power() == {"events": 1, "telemetry": 2}
 
 
-def test_every_commit_is_synced(path):
-    with open_store(path) as store:
-        assert store._value("PRAGMA synchronous") == 2  # FULL: WAL mode's NORMAL does not sync
-
-
 async def test_telemetry_that_is_acknowledged_in_time_never_reaches_the_disk(path):
     async with running(path, flush_s=600) as box:
         await until(lambda: box.health()["size_bytes"])
@@ -146,39 +111,6 @@ async def test_a_backlog_drains_at_its_rate_and_live_data_overtakes_it(path):
         box.put(message("telemetry", 9))
         assert [numbers((await send(box)).messages) for _ in range(2)] == [[9], [1]]
         assert time.monotonic() - began_s >= 1
-
-
-def test_at_the_cap_old_telemetry_goes_before_any_event_and_is_counted(path):
-    with open_store(path, SMALL_CAP_BYTES) as store:
-        store.add("events", [message("events", 0)])
-        for seq in range(0, 3000, 10):
-            store.add("telemetry", [message("telemetry", seq + n, 300) for n in range(10)])
-            assert sum(file.stat().st_size for file in path.parent.iterdir()) < SMALL_CAP_BYTES
-        totals = store.totals()
-        assert totals.dropped["telemetry"] > 0 == totals.dropped["events"]
-        kept = numbers(store.oldest("telemetry", 3000))
-        assert kept == list(range(totals.dropped["telemetry"], 3000))
-        assert len(kept) == totals.waiting["telemetry"]
-
-        for seq in range(1, 1000, 10):
-            store.add("events", [message("events", seq + n, 300) for n in range(10)])
-            totals = store.totals()
-            assert not (totals.dropped["events"] and totals.waiting["telemetry"])
-        assert numbers(store.oldest("events", 2000)) == list(range(totals.dropped["events"], 1001))
-    with open_store(path, SMALL_CAP_BYTES) as store:
-        assert store.totals() == totals
-        assert totals.dropped["events"] > 0
-
-
-def test_a_replay_of_delivered_events_writes_nothing(path):
-    events = [Message("events", {"boot": str(n), "seq": 1}, "") for n in range(5000)]
-    with open_store(path) as store:
-        store.add("events", events)
-        store.oldest("events", 5000)
-        store.remove("events")
-        with no_room():
-            store.add("events", events)
-        assert store.totals().waiting["events"] == 0
 
 
 async def test_an_event_that_comes_during_a_save_is_not_sent_unsaved(path, monkeypatch):
@@ -300,20 +232,3 @@ async def test_a_date_learnt_late_in_one_boot_is_applied_in_the_next(path):
         pass  # a clock that is unset again takes nothing back
     async with running(path, clock("the next boot", 1_900_000_000.0)) as box:
         assert [m.payload["time"] for m in (await box.take()).messages] == [1_800_000_050.0, 60.0]
-
-
-def test_redating_leaves_slew_and_a_fault_from_an_earlier_boot_alone():
-    payload = {"time": 1_800_000_050.0, "uptime_s": 50.0, "fault": {"time": 1_799_000_000.0}}
-    assert redated(payload, 1_800_000_001.0) == payload
-    assert redated(payload, 1_800_000_100.0)["fault"] == payload["fault"]
-
-
-def test_the_version_1_sample_opens_whole(path):
-    shutil.copy(SAMPLE / "outbox.sqlite", path)
-    expected = json.loads((SAMPLE / "content.json").read_text())
-    with open_store(path) as store:
-        assert store.totals().dropped == expected["dropped"]
-        for lane in ("events", "telemetry"):
-            assert [list(message) for message in store.oldest(lane, 100)] == expected[lane]
-        store.add("events", [Message(*event) for event in expected["events"]])
-        assert store.totals().waiting["events"] == len(expected["events"])
