@@ -37,6 +37,7 @@ class Crossing:
     """Where a limit lies on a straight path from health, as multiples of the path's direction."""
 
     cause: str
+    rails: tuple[str, ...]
     perhaps: float
     surely: float
 
@@ -78,7 +79,8 @@ def crossings(twin: "Twin", direction: Mapping[str, float]) -> list[Crossing]:
         if speed > 0:
             healthy = sum(weight * twin.power.rails[name].healthy_volts for name, weight in weights)
             room, doubt = limit.volts - healthy, limit.doubt_volts
-            found.append(Crossing(limit.cause, (room - doubt) / speed, (room + doubt) / speed))
+            perhaps, surely = (room - doubt) / speed, (room + doubt) / speed
+            found.append(Crossing(limit.cause, tuple(dict(weights)), perhaps, surely))
     return sorted(found, key=lambda crossing: crossing.surely)
 
 
@@ -128,8 +130,10 @@ def faults(twin: "Twin") -> Iterator[Fault]:
             yield _difference_fault(twin, *pair)
 
 
-def _maker(twin: "Twin", *rails: str) -> "partial[Fault]":
+def _maker(twin: "Twin", *paths: _Path) -> "partial[Fault]":
     board = twin.board
+    # If a difference is met first, its other rail must hold still too, or it might never be.
+    rails = tuple({name for path in paths for name in (*path.direction, *path.crossings[0].rails)})
     partners = {n for pair in twin.limits.difference_volts if set(pair) & set(rails) for n in pair}
     # A difference is confirmed only once both of its rails have been read again.
     read = partners.union(rails)
@@ -139,8 +143,8 @@ def _maker(twin: "Twin", *rails: str) -> "partial[Fault]":
 
 
 def _rail_faults(twin: "Twin", name: str) -> Iterator[Fault]:
-    fault, healthy_volts = _maker(twin, name), twin.power.rails[name].healthy_volts
     down, up = (_Path(twin, {name: sign}) for sign in (-1, 1))
+    fault, healthy_volts = _maker(twin, down, up), twin.power.rails[name].healthy_volts
     to_zero = down if healthy_volts > 0 else up
     yield fault(
         f"{name}-collapse",
@@ -187,7 +191,7 @@ def _difference_fault(twin: "Twin", first: str, second: str) -> Fault:
     }
     path, cause = _Path(twin, direction), f"{first}_{second}_difference"
     reach = OVERSHOOT[0] * next(c.surely for c in path.crossings if c.cause == cause)
-    return _maker(twin, first, second)(
+    return _maker(twin, path)(
         f"{first}-{second}-apart",
         f"{first} and {second} move too far apart",
         lambda twin: path.go(twin, reach, STEP_S),
