@@ -45,7 +45,7 @@ def _report(config: Path, record_bus: Path | None) -> dict[str, Any]:
     from dmdd.board.probe.outputs import output_rows
     from dmdd.board.probe.reading import take_sample
     from dmdd.board.probe.verdicts import FINDINGS, judge
-    from dmdd.hardware.chips._sysfs import SysfsChipSettings
+    from dmdd.hardware.common.sysfs import SysfsChipSettings
     from dmdd.hardware.linux import LinuxPorts
     from dmdd.hardware.trace import RecordingPorts
 

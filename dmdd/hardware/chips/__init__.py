@@ -1,4 +1,4 @@
-"""One file for each chip, named after its driver. Each defines `SETTINGS`, its board-file table."""
+"""One module or package for each driver, by its name. `SETTINGS` is its board-file table."""
 
 import importlib
 import pkgutil

@@ -7,7 +7,7 @@ from pydantic import Field
 from dmdd.clock import Clock
 from dmdd.hardware.attributes import read_number, read_optional
 from dmdd.hardware.chip import Channel, Chip, ReadError
-from dmdd.hardware.chips._sysfs import SysfsChipSettings
+from dmdd.hardware.common.sysfs import SysfsChipSettings
 from dmdd.hardware.ports import Folder, Ports
 
 

@@ -12,10 +12,10 @@ from pydantic import Field
 
 from dmdd.clock import Clock
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, NotReadyError, ReadError
-from dmdd.hardware.chips._flags import REREADS, Bit, Severity, severities
-from dmdd.hardware.chips._fleeting import SUMMARY, TRANSIENT, FleetingErrors
-from dmdd.hardware.chips._i2c import I2cAddress
-from dmdd.hardware.chips._led_controller import (
+from dmdd.hardware.common.flags import REREADS, Bit, Severity, severities
+from dmdd.hardware.common.fleeting import SUMMARY, TRANSIENT, FleetingErrors
+from dmdd.hardware.common.i2c import I2cAddress
+from dmdd.hardware.common.led_controller import (
     Cycle,
     LedController,
     LedControllerSettings,

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, field_validator
 from dmdd.clock import Clock
 from dmdd.errors import suggest
 from dmdd.hardware.chip import Channel, Chip, ReadError
-from dmdd.hardware.chips._spi import SpiChipSettings
+from dmdd.hardware.common.spi import SpiChipSettings
 from dmdd.hardware.ports import Ports, SpiDevice
 
 CODES = 4096

@@ -8,9 +8,9 @@ from pydantic import Field
 from dmdd.clock import Clock
 from dmdd.errors import suggest
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, Command, NotReadyError, ReadError
-from dmdd.hardware.chips._flags import FlaggedSettings, Severity, sorted_status
-from dmdd.hardware.chips._remote_sensor import believable
-from dmdd.hardware.chips._spi import SpiChipSettings
+from dmdd.hardware.common.flags import FlaggedSettings, Severity, sorted_status
+from dmdd.hardware.common.remote_sensor import believable
+from dmdd.hardware.common.spi import SpiChipSettings
 from dmdd.hardware.ports import Ports, SpiDevice
 
 BACKLIGHT = 0x00

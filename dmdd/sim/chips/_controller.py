@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from math import inf
 from typing import ClassVar, TypeVar
 
-from dmdd.hardware.chips._flags import FlaggedSettings
+from dmdd.hardware.common.flags import FlaggedSettings
 from dmdd.sim.model import ChipFault, ChipModel, MalformedTraffic, Wiring
 
 S = TypeVar("S", bound=FlaggedSettings)

@@ -1,7 +1,7 @@
 """The hardware half of a DLPC23x model: frames in and out, on SPI or I2C."""
 
-from dmdd.hardware.chips._dlpc23x_link import ACTIVATE, LAST_TAG, SHORT_STATUS, crc8, packet
-from dmdd.hardware.chips.dlpc23x import Dlpc23xSettings
+from dmdd.hardware.chips.dlpc23x.link import ACTIVATE, LAST_TAG, SHORT_STATUS, crc8, packet
+from dmdd.hardware.chips.dlpc23x.settings import Dlpc23xSettings
 from dmdd.sim.chips._controller import ControllerModel, no_acknowledge
 from dmdd.sim.model import MalformedTraffic
 

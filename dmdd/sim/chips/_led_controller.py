@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, TypeVar
 
-from dmdd.hardware.chips._flags import Bit
-from dmdd.hardware.chips._fleeting import SUMMARY, TRANSIENT
-from dmdd.hardware.chips._led_controller import LedControllerSettings
+from dmdd.hardware.common.flags import Bit
+from dmdd.hardware.common.fleeting import SUMMARY, TRANSIENT
+from dmdd.hardware.common.led_controller import LedControllerSettings
 from dmdd.sim.chips._controller import ControllerModel, fault_name, flag_faults, no_acknowledge
 from dmdd.sim.model import ChipFault, MalformedTraffic
 

@@ -4,23 +4,23 @@ import struct
 from collections.abc import Mapping
 from math import inf
 
-from dmdd.hardware.chips._dlpc23x_driver import FULL_DIMMING, PMIC_STANDBY
-from dmdd.hardware.chips._dlpc23x_errors import CLASS_BITS, HISTORY_BYTES, HISTORY_ENTRIES
-from dmdd.hardware.chips._dlpc23x_link import (
+from dmdd.hardware.chips.dlpc23x.driver import FULL_DIMMING, PMIC_STANDBY
+from dmdd.hardware.chips.dlpc23x.errors import CLASS_BITS, HISTORY_BYTES, HISTORY_ENTRIES
+from dmdd.hardware.chips.dlpc23x.link import (
     PRE_FETCH,
     READ_ERROR_HISTORY,
     WRITE_DIMMING,
     WRITE_MODE,
     Mode,
 )
-from dmdd.hardware.chips._dlpc23x_readings import (
+from dmdd.hardware.chips.dlpc23x.readings import (
     ADC_RESULTS,
     ADC_UNUSED,
     ADC_VOLTS_PER_STEP,
     FRAME_S,
     TEMPERATURE_SELECTORS,
 )
-from dmdd.hardware.chips.dlpc23x import Dlpc23xSettings
+from dmdd.hardware.chips.dlpc23x.settings import Dlpc23xSettings
 from dmdd.sim.chips._controller import fault_name, flag_faults
 from dmdd.sim.chips._dlpc23x_port import Dlpc23xPort
 from dmdd.sim.model import ChipFault, MalformedTraffic, Wiring

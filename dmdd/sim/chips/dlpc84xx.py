@@ -3,8 +3,8 @@
 import struct
 from collections.abc import Mapping
 
-from dmdd.hardware.chips import _dlpc84xx_link as op
-from dmdd.hardware.chips import dlpc84xx as chip
+from dmdd.hardware.chips.dlpc84xx import driver as chip
+from dmdd.hardware.chips.dlpc84xx import link as op
 from dmdd.sim.chips._controller import fault_name
 from dmdd.sim.chips._led_controller import CYCLE_PERCENT, LedControllerModel
 from dmdd.sim.model import ChipFault, MalformedTraffic

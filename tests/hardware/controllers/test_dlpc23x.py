@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dmdd.hardware.chip import ReadError
-from dmdd.hardware.chips._dlpc23x_link import packet
+from dmdd.hardware.chips.dlpc23x.link import packet
 from tests.support.controllers import DIAGNOSTIC, I2C, READS, SPI, Tapped, refusal
 
 BIST, OPERATIONAL, COMMAND, COMMUNICATION = 0x8000, 0x4000, 0x2000, 0x1000

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from dmdd.clock import FakeClock
 from dmdd.hardware.chip import ReadError
-from dmdd.hardware.chips._dlpc23x_errors import History
-from dmdd.hardware.chips._dlpc23x_link import Link, Mode, ShortStatus, SpiWire, crc8, packet
-from dmdd.hardware.chips._dlpc23x_readings import parse_adc_result, parse_temperature
+from dmdd.hardware.chips.dlpc23x.errors import History
+from dmdd.hardware.chips.dlpc23x.link import Link, Mode, ShortStatus, SpiWire, crc8, packet
+from dmdd.hardware.chips.dlpc23x.readings import parse_adc_result, parse_temperature
 from dmdd.sim.model import MalformedTraffic
 from tests.support.controllers import Tapped
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from dmdd.clock import FakeClock
 from dmdd.hardware.chip import NotReadyError, ReadError
-from dmdd.hardware.chips._dlpc84xx_link import Link, checksum, packet, parse_reply
+from dmdd.hardware.chips.dlpc84xx.link import Link, checksum, packet, parse_reply
 from dmdd.sim.model import MalformedTraffic
 from tests.support.controllers import SETUPS, Tapped, refusal
 from tests.support.wiring import OnePort

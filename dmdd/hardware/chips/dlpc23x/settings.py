@@ -1,7 +1,4 @@
-"""TI DLPC230 and DLPC231 controllers, on SPI or I2C. From DLPU041G.
-
-This is the board-file table. The `_dlpc23x_*` files hold the framing and the driver.
-"""
+"""The DLPC23x's table in the board file."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -11,20 +8,20 @@ from pydantic import Field, model_validator
 from dmdd.clock import Clock
 from dmdd.errors import suggest
 from dmdd.hardware.chip import Channel, Chip, Command
-from dmdd.hardware.chips._dlpc23x_driver import FULL_DIMMING, Dlpc23x
-from dmdd.hardware.chips._dlpc23x_errors import CLASS_BITS, CODE_MASK, HISTORY_BYTES
-from dmdd.hardware.chips._dlpc23x_link import READ_ERROR_HISTORY, WRITES, I2cWire, Link, SpiWire
-from dmdd.hardware.chips._dlpc23x_opcodes import DOCUMENT, Opcodes
-from dmdd.hardware.chips._dlpc23x_readings import (
+from dmdd.hardware.chips.dlpc23x.driver import FULL_DIMMING, Dlpc23x
+from dmdd.hardware.chips.dlpc23x.errors import CLASS_BITS, CODE_MASK, HISTORY_BYTES
+from dmdd.hardware.chips.dlpc23x.link import READ_ERROR_HISTORY, WRITES, I2cWire, Link, SpiWire
+from dmdd.hardware.chips.dlpc23x.opcodes import DOCUMENT, Opcodes
+from dmdd.hardware.chips.dlpc23x.readings import (
     ADC_RESULTS,
     ADC_VOLTS_PER_STEP,
     FRAME_POLL_S,
     FRAME_S,
     TEMPERATURE_SELECTORS,
 )
-from dmdd.hardware.chips._flags import FlaggedSettings, Severity, severities
-from dmdd.hardware.chips._i2c import I2cAddress, I2cBus, i2c_time_s
-from dmdd.hardware.chips._spi import SpiNode, spi_bus_name, spi_time_s
+from dmdd.hardware.common.flags import FlaggedSettings, Severity, severities
+from dmdd.hardware.common.i2c import I2cAddress, I2cBus, i2c_time_s
+from dmdd.hardware.common.spi import SpiNode, spi_bus_name, spi_time_s
 from dmdd.hardware.ports import Ports
 
 # A read took this long in the one log there is of real hardware.
@@ -158,6 +155,3 @@ class Dlpc23xSettings(FlaggedSettings):
         if self.bus:
             return EXECUTION_S + i2c_time_s(self.speed_hz, 4, 8, 9, 4, 8, 4, 7 + length)
         return EXECUTION_S + spi_time_s(self.speed_hz, 9, 9, 9, 8 + length)
-
-
-SETTINGS = Dlpc23xSettings

@@ -1,4 +1,4 @@
-"""TI DLPC8445 family controller, on I2C. Commands from TI's API for its sister, the DLPC843x."""
+"""The DLPC84xx's flags, its table in the board file, and its driver."""
 
 import struct
 from collections.abc import Mapping, Sequence
@@ -8,16 +8,16 @@ from pydantic import Field, model_validator
 
 from dmdd.clock import Clock
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, Command, NotReadyError, ReadError
-from dmdd.hardware.chips import _dlpc84xx_link as op
-from dmdd.hardware.chips._flags import REREADS, Bit, Severity, require, severities
-from dmdd.hardware.chips._fleeting import SUMMARY, TRANSIENT, FleetingErrors
-from dmdd.hardware.chips._led_controller import (
+from dmdd.hardware.chips.dlpc84xx import link as op
+from dmdd.hardware.common.flags import REREADS, Bit, Severity, require, severities
+from dmdd.hardware.common.fleeting import SUMMARY, TRANSIENT, FleetingErrors
+from dmdd.hardware.common.led_controller import (
     Cycle,
     LedController,
     LedControllerSettings,
     shares,
 )
-from dmdd.hardware.chips._remote_sensor import believable
+from dmdd.hardware.common.remote_sensor import believable
 from dmdd.hardware.ports import Ports
 
 DOCUMENT = "the DLPC8445 programmer's guide, TI DLPU114"
@@ -170,6 +170,3 @@ class Dlpc84xx(LedController):
         if not word & INITIALISED and mode not in RUNNING_MODES["fault_mode"]:
             raise NotReadyError("the controller is booting")
         return word
-
-
-SETTINGS = Dlpc84xxSettings

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from dmdd.hardware.chip import ReadError
-from dmdd.hardware.chips._flags import Bit, mask, names_in
+from dmdd.hardware.common.flags import Bit, mask, names_in
 
 HISTORY_BYTES = 249
 HISTORY_ENTRIES = 62

@@ -1,4 +1,4 @@
-"""TI TPS99000-Q1 family PMIC, on its read-only SPI2 port. Registers from DLPS039G."""
+"""The TPS9900x's flags, its table in the board file, and its driver."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 
 from dmdd.clock import Clock
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, ReadError
-from dmdd.hardware.chips._flags import (
+from dmdd.hardware.chips.tps9900x.frame import DOCUMENT, FrameSettings
+from dmdd.hardware.common.flags import (
     REREADS,
     Bit,
     FlaggedSettings,
@@ -20,8 +21,7 @@ from dmdd.hardware.chips._flags import (
     severities,
     sorted_status,
 )
-from dmdd.hardware.chips._spi import SpiChipSettings
-from dmdd.hardware.chips._tps9900x_frame import DOCUMENT, FrameSettings
+from dmdd.hardware.common.spi import SpiChipSettings
 from dmdd.hardware.ports import Ports, SpiDevice
 from dmdd.settings import Settings
 
@@ -179,6 +179,3 @@ class Tps9900x(Chip):
         if self._lags:
             self._spi.transfer(request)
         return self._frame.register_in(self._spi.transfer(request))
-
-
-SETTINGS = Tps9900xSettings

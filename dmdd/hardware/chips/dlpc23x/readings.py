@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from dmdd.clock import Clock
 from dmdd.hardware.chip import ReadError, Reading
-from dmdd.hardware.chips._dlpc23x_link import Link
-from dmdd.hardware.chips._remote_sensor import believable
+from dmdd.hardware.chips.dlpc23x.link import Link
+from dmdd.hardware.common.remote_sensor import believable
 
 TEMPERATURE_SELECTORS = {"dmd": 0, "dmd_filtered": 1, "local": 2, "local_filtered": 3}
 

@@ -6,7 +6,7 @@ summary bit, which came in a transfer of its own and went away with it.
 
 from collections.abc import Callable, Mapping
 
-from dmdd.hardware.chips._flags import REREADS, Bit, mask, names_in
+from dmdd.hardware.common.flags import REREADS, Bit, mask, names_in
 
 SUMMARY = "system_error"
 TRANSIENT = "transient_error"

@@ -5,8 +5,8 @@ from math import inf
 
 from dmdd.clock import Clock
 from dmdd.hardware.chip import Chip, ChipStatus, NotReadyError, ReadError, Reading
-from dmdd.hardware.chips._dlpc23x_errors import CLASS_BITS, HISTORY_BYTES, ErrorLog, History
-from dmdd.hardware.chips._dlpc23x_link import (
+from dmdd.hardware.chips.dlpc23x.errors import CLASS_BITS, HISTORY_BYTES, ErrorLog, History
+from dmdd.hardware.chips.dlpc23x.link import (
     READ_ERROR_HISTORY,
     WRITE_DIMMING,
     WRITE_MODE,
@@ -14,12 +14,12 @@ from dmdd.hardware.chips._dlpc23x_link import (
     Mode,
     ShortStatus,
 )
-from dmdd.hardware.chips._dlpc23x_readings import (
+from dmdd.hardware.chips.dlpc23x.readings import (
     TEMPERATURE_SELECTORS,
     AdcResults,
     parse_temperature,
 )
-from dmdd.hardware.chips._flags import Severity, sorted_status
+from dmdd.hardware.common.flags import Severity, sorted_status
 
 FULL_DIMMING = 0xFFFF
 # One damaged frame in 256 passes a CRC-8, so a change counts when two reads in a row agree.

@@ -18,8 +18,8 @@ from dmdd.hardware.chip import (
     ReadError,
     Reading,
 )
-from dmdd.hardware.chips._flags import FlaggedSettings, sorted_status
-from dmdd.hardware.chips._i2c import I2cChipSettings
+from dmdd.hardware.common.flags import FlaggedSettings, sorted_status
+from dmdd.hardware.common.i2c import I2cChipSettings
 from dmdd.hardware.outputs import GpioLineSettings
 from dmdd.hardware.ports import Ports
 
