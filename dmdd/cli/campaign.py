@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 DEFAULT_HOURS = 0.1
 MAX_RUNS = 1_000_000
 MAX_HOURS = 10_000
+WIDTH_FOR_CAUSES = 110
 FINDINGS_SHOWN = 10  # for each board; --json has them all
 
 
@@ -167,7 +168,10 @@ def _show_faults(out: "Console", report: "BoardReport") -> None:
         outcome = ", ".join(f"{n} {name}" for name, n in (failed or row["outcomes"]).items())
         times = ("" if s is None else f"{s * 1000:.1f}" for s in (row["worst_s"], row["budget_s"]))
         style = "bold red" if failed else "green"
-        table.add_row(row["fault"], row["expected"], Text(outcome, style), *times)
+        expected = row["expected"]
+        if out.width < WIDTH_FOR_CAUSES and expected.startswith(("latch ", "warn ")):
+            expected = expected.split()[0]
+        table.add_row(row["fault"], expected, Text(outcome, style), *times)
     out.print(table)
 
 

@@ -95,9 +95,9 @@ def _row(name: str, fault: Fault | None, results: Sequence[Result]) -> Row:
     if fault:
         expected = fault.expectation
     elif name == PAIRS:
-        expected = "whichever is due first"
+        expected = "the first due"
     else:
-        expected = "cannot park" if all(r.cannot_park for r in results) else "another output parks"
+        expected = "cannot park" if all(r.cannot_park for r in results) else "park anyway"
     return {
         "fault": name,
         "expected": expected,
