@@ -9,8 +9,8 @@ from random import Random
 from typing import Any, Literal
 
 from dmdd.clock import Clock, FakeClock
-from dmdd.hardware.chips._i2c import i2c_time_s
-from dmdd.hardware.chips._spi import spi_time_s
+from dmdd.hardware.common.i2c import i2c_time_s
+from dmdd.hardware.common.spi import spi_time_s
 from dmdd.hardware.ports import Folder, I2cDevice, SpiDevice
 from dmdd.sim.power import Power
 

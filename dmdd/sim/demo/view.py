@@ -11,6 +11,7 @@ from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
+from dmdd.dmd.duty import DEFAULT_GAMMA
 from dmdd.feed import Band, Status
 from dmdd.sim.demo import hud
 from dmdd.sim.demo.scene import Entry, Scene
@@ -23,7 +24,6 @@ READING_COLUMNS = 19  # with its label
 GAUGE_MARGIN = READING_COLUMNS + 17  # the columns of a row that are not its gauge
 OTHER_ROWS = 10  # all but the readings and the events
 MOST_EVENTS = 14
-TERMINAL_GAMMA = 2.2
 BLACK = Color.from_rgb(0, 0, 0)
 ENTRY_STYLES = {
     "script": "cyan",
@@ -129,7 +129,7 @@ class View:
             words = Text("mirrors parked".center(PICTURE_COLUMNS), "dim")
             return [*[Text()] * (PICTURE_ROWS // 2 - 1), words]
         size = (PICTURE_COLUMNS, 2 * PICTURE_ROWS)
-        level = scene.light_ratio ** (1 / TERMINAL_GAMMA)
+        level = scene.light_ratio ** (1 / DEFAULT_GAMMA)
         small = scene.frame.resize(size, Image.Resampling.NEAREST).point(lambda v: round(v * level))
         pixels = small.tobytes()
         colours = [Color.from_rgb(*pixels[at : at + 3]) for at in range(0, len(pixels), 3)]
