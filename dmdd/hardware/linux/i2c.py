@@ -19,20 +19,19 @@ _OPEN_MEANINGS = {
     errno.ENODEV: _NO_NODE,
     errno.ENXIO: _NO_NODE,
     errno.ENOTTY: "that is not an I2C bus",
-    errno.EBUSY: (
-        "a kernel driver holds this address, and dmdd never forces one. Read the chip through "
-        'that driver, with driver = "hwmon" (or "iio" for a converter), or unbind it'
-    ),
 }
 _NO_ACKNOWLEDGE = "no acknowledge. Check the address, the wiring and the chip's power"
-_STUCK = "the bus is stuck. Check its pull-ups, and for a chip that holds a line low"
 # Adapters differ in which errno they give for what: Documentation/i2c/fault-codes.rst.
 _TRANSFER_MEANINGS = {
     errno.ENXIO: _NO_ACKNOWLEDGE,
     errno.EREMOTEIO: _NO_ACKNOWLEDGE,
     errno.EIO: "the transfer failed: no acknowledge, or noise on the bus",
-    errno.ETIMEDOUT: _STUCK,
-    errno.EBUSY: _STUCK,
+    errno.ETIMEDOUT: "the bus is stuck. Check its pull-ups, and for a chip that holds a line low",
+    errno.EBUSY: (
+        "a kernel driver holds this address, and dmdd never forces one. Read the chip through "
+        'that driver, with driver = "hwmon" (or "iio" for a converter), or unbind it. '
+        "If it has none, the bus is stuck"
+    ),
     errno.EAGAIN: "another master won the bus",
     errno.EOPNOTSUPP: "this bus's adapter cannot make this kind of transfer",
 }
@@ -68,17 +67,26 @@ class LinuxI2c:
         self._transfer(write)
 
     def write(self, data: bytes) -> None:
-        self._transfer(lambda bus: bus.i2c_rdwr(i2c_msg.write(self._address, data)))
+        self._send(i2c_msg.write(self._address, data))
 
     def read(self, length: int) -> bytes:
         message = i2c_msg.read(self._address, length)
-        self._transfer(lambda bus: bus.i2c_rdwr(message))
+        self._send(message)
         return bytes(message)
 
     def close(self) -> None:
         bus, self._bus = self._bus, None
         if bus is not None:
             bus.close()
+
+    def _send(self, message: i2c_msg) -> None:
+        def send(bus: SMBus) -> None:
+            # Unlike SMBus calls, plain transfers skip the check for a driver that has the address.
+            assert bus.fd is not None
+            fcntl.ioctl(bus.fd, I2C_SLAVE, self._address)
+            bus.i2c_rdwr(message)
+
+        self._transfer(send)
 
     def _transfer(self, action: Callable[[SMBus], T]) -> T:
         bus = self._bus or self._open()
@@ -92,9 +100,6 @@ class LinuxI2c:
         bus = SMBus()
         try:
             bus.open(self._node)
-            assert bus.fd is not None
-            # Plain transfers skip the kernel's check for a driver that owns the address.
-            fcntl.ioctl(bus.fd, I2C_SLAVE, self._address)
         except OSError as error:
             bus.close()
             raise diagnose(self._where, error, _OPEN_MEANINGS) from None
