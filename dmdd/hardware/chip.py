@@ -1,5 +1,6 @@
 """What the guard asks of a chip driver, and what a driver says of itself before it is opened."""
 
+import errno
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -59,6 +60,8 @@ class Chip:
             try:
                 readings.append(self.read_channel(channel))
             except OSError as error:
+                if error.errno == errno.ENODEV:  # one search for a device that has gone is enough
+                    return readings + [error] * (len(channels) - len(readings))
                 readings.append(error)
         return readings
 

@@ -95,6 +95,18 @@ def test_a_device_that_goes_is_found_again_under_another_number(sensor, device):
     assert read("in0") == 0.005
 
 
+def test_a_device_that_has_gone_is_searched_for_once_in_each_poll(ports, device, monkeypatch):
+    searches, find_one = [], files.find_one
+    monkeypatch.setattr(files, "find_one", lambda path: searches.append(path) or find_one(path))
+    chip = settings_class("hwmon")(driver="hwmon", path=f"{device}*").open(ports, time)
+    channels = ["in0", "in1", "in2"]
+    for polls in (1, 2):
+        assert ["does not exist" in str(reading) for reading in chip.read(channels)] == [True] * 3
+        assert len(searches) == polls
+    fill(device, in1_input=1800, in2_input=900)
+    assert chip.read(channels)[1:] == [1.8, 0.9]  # one missing attribute costs no other
+
+
 def test_in_sysfs_enodev_is_what_shows_that_the_device_has_gone(sensor, device, monkeypatch):
     monkeypatch.setattr(files, "_plain_identity", lambda descriptor: None)
     read, pread = sensor("hwmon", in0_input=1800), os.pread

@@ -28,22 +28,27 @@ _CLAIM_MEANINGS = {errno.EWOULDBLOCK: "it is already claimed. Is another guard r
 
 def find_one(pattern: str) -> str:
     """The path itself, or the pattern's only match."""
-    if os.path.exists(pattern):
-        return pattern
-    matches = sorted(glob.glob(pattern))
-    if len(matches) == 1:
-        return matches[0]
-    if matches:
-        raise PortError(
-            f"{pattern} has {len(matches)} matches ({', '.join(matches[:4])}), and must have one"
-        )
     try:
         os.stat(pattern)
     except PermissionError as error:
         raise diagnose(pattern, error, {}) from None
     except OSError:
-        pass
-    raise PortError(f"{pattern} does not exist. Check the path, and that its driver is loaded")
+        matches = sorted(glob.glob(pattern))
+    else:
+        return pattern
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise _no_device(
+            f"{pattern} has {len(matches)} matches ({', '.join(matches[:4])}), and must have one"
+        )
+    raise _no_device(f"{pattern} does not exist. Check the path, and that its driver is loaded")
+
+
+def _no_device(diagnosis: str) -> PortError:
+    error = PortError(diagnosis)
+    error.errno = errno.ENODEV
+    return error
 
 
 def _is_plain(info: os.stat_result) -> bool:
@@ -141,7 +146,7 @@ class SysfsFolder:
         except FileNotFoundError:
             if not os.path.exists(self._folder):
                 # Not to be taken for a driver that merely lacks an optional attribute.
-                raise PortError(f"{self._folder}: the device has gone") from None
+                raise _no_device(f"{self._folder}: the device has gone") from None
             raise FileNotFoundError(f"{self._folder} has no {name}") from None
         except OSError as error:
             raise diagnose(path, error, {errno.ENOTDIR: "`path` should be the folder"}) from None
