@@ -100,23 +100,25 @@ def test_an_attribute_that_was_missing_is_missing_again_and_replay_touches_no_fi
     assert (tmp_path / "pwm1").read_text() == "7"
 
 
-def test_a_recording_stops_at_its_size_limit_and_the_bus_goes_on(path):
+def test_a_recording_stops_at_its_size_limit_and_the_bus_goes_on(path, caplog):
     recording = RecordingPorts(OnePort(Echo()), path, max_bytes=1000)
     assert all(spi(recording).transfer(bytes([n])) == bytes([n]) for n in range(100))
     recording.close()
     assert last_line(path) == {"end": "the size limit was reached"}
+    assert caplog.messages == [f"{path} is incomplete: the size limit was reached"]
     replies = b"".join(transfer.outcome for transfer in read_trace(path))
     assert 5 < len(replies) < 20
     assert replies == bytes(range(len(replies)))
 
 
-def test_a_hung_disk_holds_up_no_transfer_and_leaves_no_gap(path, monkeypatch):
+def test_a_hung_disk_holds_up_no_transfer_and_leaves_no_gap(path, monkeypatch, caplog):
     disk, header = threading.Event(), trace_format.header_line()
     monkeypatch.setattr(trace_format, "header_line", lambda: disk.wait() and header)
     monkeypatch.setattr(record, "MAX_QUEUED", 10)
     recording = RecordingPorts(OnePort(Echo()), path)
     for n in range(100):
         spi(recording).transfer(bytes([n]))
+    assert caplog.messages == [f"{path} is incomplete: the disk could not keep up"]
     disk.set()
     recording.close()
     assert last_line(path) == {"end": "the disk could not keep up"}

@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import logging
 import os
 import threading
 import time
@@ -18,6 +19,7 @@ from dmdd.hardware.trace.taps import Action, TappedPorts
 MAX_QUEUED = 50_000
 WRITE_EVERY_S = 0.1
 CLOSE_TIMEOUT_S = 5.0
+SLOW_DISK = "the disk could not keep up"
 
 
 def _create(path: Path) -> TextIO:
@@ -48,6 +50,7 @@ class RecordingPorts(TappedPorts):
     ) -> None:
         super().__init__(ports, self._record)
         self.cut_short: str | None = None  # why the recording ended early
+        self._path = path
         self._file = _create(path)
         self._clock = clock
         self._start_s = clock.monotonic()
@@ -61,6 +64,14 @@ class RecordingPorts(TappedPorts):
         super().close()
         self._closing.set()
         self._writer.join(CLOSE_TIMEOUT_S)
+        if self._writer.is_alive():
+            self._stop(SLOW_DISK)
+
+    def _stop(self, reason: str) -> None:
+        if not self.cut_short:
+            self.cut_short = reason
+            # Through `logging`: the guard's log takes that in, and a probe's report stays clean.
+            logging.getLogger(__name__).warning("%s is incomplete: %s", self._path, reason)
 
     def _record(self, port: str, call: str, action: Action) -> bytes:
         try:
@@ -75,7 +86,7 @@ class RecordingPorts(TappedPorts):
         if self.cut_short:
             return
         if len(self._queue) >= MAX_QUEUED:
-            self.cut_short = "the disk could not keep up"
+            self._stop(SLOW_DISK)
             return
         at_s = self._clock.monotonic() - self._start_s
         self._queue.append(trace.Transfer(at_s, port, call, outcome))
@@ -90,14 +101,14 @@ class RecordingPorts(TappedPorts):
                     self._drain(file)
                 file.write(trace.end_line(self.cut_short or "closed"))
         except OSError as error:
-            self.cut_short = f"the file could not be written: {error.strerror}"
+            self._stop(f"the file could not be written: {error.strerror}")
 
     def _drain(self, file: TextIO) -> None:
         for _ in range(len(self._queue)):
             line = trace.transfer_line(self._queue.popleft())
             self._room_bytes -= len(line)
             if self._room_bytes < 0:
-                self.cut_short = "the size limit was reached"
+                self._stop("the size limit was reached")
             else:
                 file.write(line)
         file.flush()
