@@ -95,6 +95,24 @@ def test_a_full_history_still_shows_a_new_class(rig):
     assert rig.flags()[0] == []
 
 
+def test_a_full_history_still_shows_a_repeat_of_the_last_error(rig):
+    rig.model.inject("error-history-full")
+    for _ in range(3):
+        rig.model.log(OPERATIONAL | 5)
+        assert rig.poll(0.5).faults == ("operational_error",)
+        assert rig.poll(0.5).faults == ()
+
+
+def test_an_error_in_the_midst_of_a_poll_is_not_taken_for_a_repeat(rig):
+    rig.model.inject("error-history-full")
+    rig.model.log(OPERATIONAL | 5)
+    rig.poll()
+    late = [COMMAND | 6]
+    rig.tap.alter = lambda _, reply: (late and rig.model.log(late.pop())) or reply
+    status = rig.poll(0.5)
+    assert (status.faults, status.warnings[0]) == ((), "command_error")
+
+
 def test_a_tolerated_code_does_not_park_and_others_do():
     rig = Tapped("dlpc23x-bare", tolerated_error_codes=[12])
     rig.poll()

@@ -151,6 +151,8 @@ class Dlpc23x(Chip):
         for _ in range(TRIES):
             history = History.parse(self.link.read(READ_ERROR_HISTORY, b"", HISTORY_BYTES))
             if history.entries == last.entries:
+                if self._errors.only_counted(history):
+                    word = self._confirmed_status().error  # the first may be older than the count
                 self._history_due_s = now_s + HISTORY_PERIOD_S
                 return self._errors.take(word, history)
             last = history

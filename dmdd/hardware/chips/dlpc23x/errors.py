@@ -40,9 +40,9 @@ class History(NamedTuple):
 EMPTY = History(0, ())
 
 
-def _surely_new(word: int, old_word: int) -> int:
+def _surely_new(word: int, old_word: int, counted: bool) -> int:
     """Class bits may pile up. One is the new error's if it has just risen, or stands alone."""
-    alone = word != old_word and (word & CLASS_MASK).bit_count() == 1
+    alone = (counted or word != old_word) and (word & CLASS_MASK).bit_count() == 1
     return word if alone else word & ~(old_word & CLASS_MASK)
 
 
@@ -56,6 +56,10 @@ class ErrorLog:
         """The controller is booting, so all that it logs from here on is new."""
         self.history, self.word = EMPTY, 0
 
+    def only_counted(self, history: History | None) -> bool:
+        """Whether an error has come that the history had no room for."""
+        return history is not None and history.total > max(self.history.total, HISTORY_ENTRIES)
+
     def take(self, word: int, history: History | None) -> list[str]:
         """Return the flags of the errors that are new. The diagnostic port has no history."""
         errors = []
@@ -65,7 +69,7 @@ class ErrorLog:
                 cleared = history.entries[: len(known)] != known
                 errors = [entry >> 16 for entry in history.entries[0 if cleared else len(known) :]]
             if history is None or history.total > HISTORY_ENTRIES:
-                errors.append(_surely_new(word, self.word))
+                errors.append(_surely_new(word, self.word, self.only_counted(history)))
         self.word = word
         self.history = history or self.history
         return [name for error in errors for name in self._names(error)]

@@ -15,7 +15,7 @@ TAKEN_OPCODES = {
     0x23: "configures a GPIO",
     0x28: "runs a self-test",
     0xA1: "erases the flash",
-    **dict.fromkeys((0xA0, 0xA2, 0xA3, 0xA4), "belongs to flash programming"),
+    **dict.fromkeys((0xA0, 0xA2, 0xA4), "belongs to flash programming"),
     **dict.fromkeys((0x01, 0x02, 0xC0), "is part of the read protocol"),
     **dict.fromkeys((0x04, 0x06, 0x19, 0x1D, 0xC1), "reads something else"),
     **dict.fromkeys((0x03, 0x05, 0x07, 0x18, 0x1C, 0x1F), "changes a display setting"),
