@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from dmdd.clock import FakeClock
 from dmdd.hardware.chip import NotReadyError
-from dmdd.hardware.chips.tmp411 import Tmp411Settings, n_factor_code
+from dmdd.hardware.chips.tmp411 import IDLE_READS_WHEN_FROZEN, Tmp411Settings, n_factor_code
 from tests.support.wiring import OnePort, Wired
 
 PERIOD_S = 0.1
@@ -160,9 +160,30 @@ def test_a_chip_that_stopped_converting_before_the_switch_is_not_read_64_degrees
     rig = tmp411(90)
     rig.clock.sleep(1)
     rig.model.read_register(0x01, 2)
-    rig.wiring.clock = FakeClock(rig.clock.now_s)  # its own time stands still
+    rig.model.supply_volts = 2.3
     assert set(poll(rig, 3)) == {None}
     assert "not converting" in str(rig.read("remote"))
+
+
+def test_a_chip_that_freezes_as_its_supply_sags_is_lost_until_it_converts_again():
+    rig = running()
+    rig.model.supply_volts = 2.3
+    rig.wiring.inputs["remote"] = 90
+    assert set(poll(rig, 20)[IDLE_READS_WHEN_FROZEN:]) == {None}
+    assert "supply too low" in str(rig.read("remote"))
+    rig.model.supply_volts = 3.3
+    assert poll(rig, 0.3)[-1] == 90
+
+
+@pytest.mark.parametrize("period_s", [0.001, 0.1, 0.126, 0.5005])
+def test_a_steady_temperature_is_not_taken_for_a_frozen_chip(period_s):
+    assert set(poll(running(), 500 * period_s, period_s)) == {40}
+
+
+def test_a_chip_that_never_shows_its_busy_bit_is_not_judged_by_it():
+    stub = Stub(0x04, b"\x68\x80")
+    chip = Tmp411Settings(driver="tmp411", bus=1).open(OnePort(stub), stub.clock)
+    assert set(chip.read(["remote"] * 2 * IDLE_READS_WHEN_FROZEN)) == {40.5}
 
 
 def test_the_driver_never_sleeps_on_the_bus_and_keeps_to_its_stated_time():

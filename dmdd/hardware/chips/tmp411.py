@@ -22,6 +22,7 @@ UPPER_LIMITS = {0x05: 0x0B, 0x07: 0x0D, 0x19: 0x19, 0x20: 0x20}
 
 TEXAS_INSTRUMENTS = 0x55
 DEVICE_IDS = (0x10, 0x12, 0x13)
+STATUS_BUSY = 0x80
 STATUS_OPEN = 0x04
 CONFIG_SHUTDOWN = 0x40
 CONFIG_EXTENDED = 0x04
@@ -33,8 +34,11 @@ EXTENDED_OFFSET_CELSIUS = 64
 TOP_CODES = {True: 0xFF, False: 0x7F}
 # Both channels, at the longest conversion time.
 CYCLE_S = 2 * 0.125
+# At this rate the chip is busy most of the time, so it is never found idle this often in a row.
+IDLE_READS_WHEN_FROZEN = 50
 
 _LET_GO = "the chip let go of the bus in mid-read"
+_NOT_CONVERTING = "the TMP411 is not converting. Is its supply too low?"
 
 
 def n_factor_code(n_factor: float) -> int:
@@ -54,6 +58,8 @@ class Tmp411(Chip):
         self._changed = False
         self._ready_s = -inf
         self._open_until_s = -inf
+        self._last_remote = b""
+        self._idle_reads: int | None = None  # None until the chip has been seen busy
         self._codes_before_switch: dict[str, int] = {}
         self._limit_writes: dict[int, int] = {}
 
@@ -63,19 +69,27 @@ class Tmp411(Chip):
         if self._clock.monotonic() < self._ready_s:
             raise NotReadyError("the TMP411 was just set up, and has not converted since")
         # One transfer, so that both bytes belong to one conversion.
-        code, fraction = self._device.read_register(TEMPERATURES[channel], 2)
+        code, fraction = sample = self._device.read_register(TEMPERATURES[channel], 2)
         if fraction & 0x0F:  # the last bits on the wire, and always 0
             raise ReadError(f"{_LET_GO} ({code:02x} {fraction:02x})")
         if channel == "remote":
-            self._check_diode()
+            self._check_status(sample)
         extended = self._check_set_up()
         self._check_code(channel, code, extended)
+        if (self._idle_reads or 0) >= IDLE_READS_WHEN_FROZEN:
+            raise ReadError(_NOT_CONVERTING)
         return code + fraction / 256 - (EXTENDED_OFFSET_CELSIUS if extended else 0)
 
-    def _check_diode(self) -> None:
+    def _check_status(self, sample: bytes) -> None:
         status, now_s = self._read(STATUS), self._clock.monotonic()
         if status == 0xFF:
             raise ReadError(_LET_GO)
+        # Below about 2.45 V the chip answers on, with its last value and no flag.
+        if status & STATUS_BUSY:
+            self._idle_reads = 0
+        elif self._idle_reads is not None:
+            self._idle_reads = self._idle_reads + 1 if sample == self._last_remote else 0
+        self._last_remote = sample
         if status & STATUS_OPEN:
             # Reading can clear the flag until the next conversion, while the old value stays.
             self._open_until_s = now_s + CYCLE_S
@@ -105,7 +119,7 @@ class Tmp411(Chip):
             raise ReadError(f"{channel} is pegged at the top of the range")
         if before := self._codes_before_switch.get(channel):
             if abs(code - before) < EXTENDED_OFFSET_CELSIUS / 4:
-                raise NotReadyError("the TMP411 is not converting. Is its supply too low?")
+                raise NotReadyError(_NOT_CONVERTING)
             del self._codes_before_switch[channel]
 
     def _set_up(self) -> None:

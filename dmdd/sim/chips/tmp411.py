@@ -25,6 +25,8 @@ READ_ADDRESS_OF = {
     **{same: same for same in (0x18, 0x19, 0x1A, 0x20, 0x21, 0x22)},
 }
 CONVERSION_S = 0.125
+BUSY_S = 0.105  # the shortest conversion
+LOWEST_SUPPLY_VOLTS = 2.45
 ZERO_CELSIUS_KELVIN = 273.15
 LET_GO_EVERY_S = 0.45
 
@@ -44,6 +46,7 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
     def __init__(self, settings: Tmp411Settings, wiring: Wiring) -> None:
         super().__init__(settings, wiring)
         self._let_go = Sporadic(wiring, LET_GO_EVERY_S)
+        self.supply_volts = 3.3
         self._status = 0
         self._reset()
 
@@ -68,7 +71,8 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
             raise MalformedTraffic(f"the TMP411 has no {length}-byte read at {register:02x}")
         if register == 0x02:
             status, self._status = self._status, 0  # OPEN is back only with the next conversion
-            return bytes([status])
+            busy = self._due_s - self.wiring.now_s() < BUSY_S and self._is_converting()
+            return bytes([status | busy << 7])
         if register == 0xFF and "wrong-id" in self.active:
             return b"\x11"
         return bytes([self.registers[register]])
@@ -92,6 +96,9 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
         sporadic = "sporadic-255" in self.active and self._let_go.strikes()
         return sporadic or "stuck-255" in self.active
 
+    def _is_converting(self) -> bool:
+        return self.supply_volts >= LOWEST_SUPPLY_VOLTS and not self.registers[0x03] & 0x40
+
     def _convert(self) -> None:
         """Catch up with the clock. A conversion keeps the range that it began in."""
         late_s = self.wiring.now_s() - self._due_s
@@ -100,7 +107,7 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
         config = self.registers[0x03]
         period_s = 16 / 2 ** min(self.registers[0x04], 7)
         self._due_s += period_s * (late_s // period_s + 1)
-        if config & 0x40:
+        if not self._is_converting():
             return
         extended = bool(config & 0x04) if late_s >= period_s else self._extended
         self._extended = bool(config & 0x04)
