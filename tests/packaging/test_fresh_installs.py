@@ -71,7 +71,8 @@ def test_demo_init_and_the_installer_work(version, kind, built, git_url, tmp_pat
     assert fresh.dmdd("--version").stdout == f"dmdd {__version__}\n"
 
     demo = fresh.dmdd("demo").stdout
-    assert "vbias_low" in demo
+    assert "Mirrors parked" in demo
+    assert "has recovered" in demo
     assert "the demo extra is not installed" in demo
 
     fresh.dmdd("init", *DMD)
