@@ -62,7 +62,9 @@ class Core:
         """Take one reading of each signal. None is a read that failed."""
         latest, heard_s = self._values, self._silence.heard_s
         for name, value in zip(signals, values, strict=True):
-            if value is not None:
+            if value is None:
+                self._silence.miss(name, now_s)
+            else:
                 latest[name] = value
                 heard_s[name] = now_s
         if (

@@ -11,6 +11,7 @@ class SilenceMonitor:
     def __init__(self, rules: Rules, now_s: float) -> None:
         self.sources = {source.name: source for source in rules.sources}
         self.heard_s: dict[str, float] = {}
+        self._failing_since_s: dict[str, float] = {}
         self._deadlines = {s.name: Deadline(s.timeout_s * GRACE_SHARE) for s in rules.sources}
         self._startup_timeout_s = rules.startup_timeout_s
         self._waiting_since_s = now_s
@@ -20,6 +21,11 @@ class SilenceMonitor:
         """Ask every source to prove itself again."""
         self.heard_s.clear()
         self._waiting_since_s = now_s
+
+    def miss(self, name: str, now_s: float) -> None:
+        """Note a read that failed."""
+        if self._failing_since_s.get(name, -inf) < self.heard_s.get(name, -inf):
+            self._failing_since_s[name] = now_s
 
     def is_fresh(self, name: str, now_s: float) -> bool:
         return now_s - self.heard_s.get(name, -inf) < self.sources[name].timeout_s
@@ -51,6 +57,8 @@ class SilenceMonitor:
 
     def _end_s(self, source: Source) -> float:
         if source.name in self.heard_s:
-            return self.heard_s[source.name] + source.timeout_s
+            # If the first read after a deschedule meets a stray error, there is time for another.
+            retried_s = self._failing_since_s.get(source.name, -inf) + source.timeout_s / 2
+            return max(self.heard_s[source.name] + source.timeout_s, retried_s)
         # At boot a driver may bind late, and a sensor needs time for its first conversion.
         return self._waiting_since_s + max(self._startup_timeout_s, source.timeout_s)

@@ -6,6 +6,8 @@ from math import inf
 
 # The last part of a time-out is spent reading again.
 GRACE_SHARE = 0.2
+# After a deschedule a slow bus needs the rest of the time-out as well: this many graces.
+LONG_GRACE = 4
 # A guard that keeps oversleeping must still decide in the end.
 MAX_GRACES = 3
 # So must one whose reader is kept from the CPU: the signal is unwatched all the while.
@@ -54,35 +56,29 @@ class Suspicions:
 class Deadline:
     """A time-out that cannot run out while the guard itself was not running.
 
-    Its last part is a grace, which starts with a request to read again. After a deschedule the
-    grace starts when the guard wakes, so the readers get their turn before they are judged. A
-    reader that is `starved` has not had its turn yet.
+    Its last part is a grace, which starts with a request to read again. After a deschedule a
+    longer grace starts when the guard wakes, so the readers get their turn before they are judged.
+    A reader that is `starved` has not had its turn yet.
     """
 
     def __init__(self, grace_s: float) -> None:
         self._grace_s = grace_s
-        self._end_s = inf
-        self._first_asked_s = self._asked_s = -inf
+        self._end_s = self.due_s = self._patience_s = inf
         self._graces = 0
 
     def move(self, end_s: float) -> None:
         if end_s != self._end_s:
-            self._end_s, self._graces = end_s, 0
-
-    @property
-    def due_s(self) -> float:
-        return (self._asked_s + self._grace_s) if self._graces else (self._end_s - self._grace_s)
+            self._end_s, self.due_s, self._graces = end_s, end_s - self._grace_s, 0
 
     def wants_reread(self, now_s: float, starved: bool = False) -> bool:
         """Start a grace if one is due. Ask this first: if not, and `due_s` is past, time is up."""
         if now_s < self.due_s:
             return False
-        if self._graces:
-            overslept = now_s > self.due_s + self._grace_s and self._graces < MAX_GRACES
-            if not overslept and not (starved and now_s - self._first_asked_s < PATIENCE_S):
-                return False
-        else:
-            self._first_asked_s = now_s
-        self._asked_s = now_s
+        overslept = now_s - self.due_s > self._grace_s / LONG_GRACE and self._graces < MAX_GRACES
+        if not self._graces:
+            self._patience_s = now_s + PATIENCE_S
+        elif not (overslept or (starved and now_s < self._patience_s)):
+            return False
+        self.due_s = now_s + self._grace_s * (LONG_GRACE if overslept else 1)
         self._graces += 1
         return True

@@ -181,5 +181,5 @@ def test_a_replay_taken_up_while_starting_keeps_the_deadline():
     rig.core.resume(Checkpoint(State.STARTING, rig.now_s - 3.95, (), ()), rig.now_s)
     assert rig.core.due_s == pytest.approx(rig.now_s + 0.05 - STARTUP_GRACE_S)
     rig.values["diode"] = None
-    rig.until("fault", limit_s=0.2)
+    rig.until("fault", limit_s=0.5)
     assert rig.core.fault.message.endswith("diode is silent")

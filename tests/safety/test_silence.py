@@ -2,7 +2,7 @@ import pytest
 
 from dmdd.safety.actions import Fault, Reread, Warn
 from dmdd.safety.rules import Source
-from tests.support.rig import RAIL_NAMES, STEP_S, Rig, make_rules
+from tests.support.rig import NOMINAL, RAIL_NAMES, STEP_S, Rig, make_rules
 
 
 @pytest.mark.parametrize(("name", "timeout_s"), [("vbias", 0.1), ("diode", 1.0)])
@@ -55,6 +55,29 @@ def test_a_guard_that_is_descheduled_again_during_the_grace_gets_another():
         assert rig.core.tick((), rig.now_s) == [Reread(RAIL_NAMES)]
     rig.core.tick((), rig.now_s + 0.1)
     assert rig.core.fault.name == "vdd_lost"
+
+
+@pytest.mark.parametrize("stall_s", [0.05, 0.075, 0.082, 0.09, 0.15, 3])
+def test_a_deschedule_and_then_one_error_on_a_slow_bus_do_not_park(stall_s):
+    rig = Rig().started()
+    start_s = rig.now_s + stall_s
+    rig.hung = set(RAIL_NAMES)
+    for read_s, vbias in ((0.015, None), (0.06, 18.0)):
+        while (due_s := max(start_s, rig.core.due_s)) < start_s + read_s:
+            rig.now_s = due_s
+            rig.tick()
+            assert rig.state == "running"
+        rig.now_s = start_s + read_s
+        rig.core.read(RAIL_NAMES, list({**NOMINAL, "vbias": vbias}.values()), rig.now_s)
+    assert rig.state == "running"
+
+
+def test_a_late_guard_gives_a_hung_bus_most_of_a_timeout_and_no_more():
+    rig = Rig().started()
+    rig.hung = set(RAIL_NAMES)
+    rig.now_s += 0.09
+    rig.tick()
+    assert rig.until("fault") == pytest.approx(0.08, abs=STEP_S)
 
 
 def starved_of_rails():

@@ -89,7 +89,7 @@ def give(rig, name):
         "warm": {"diode": 86.0},
     }
     calls = {
-        "tick": ("tick",),
+        "tick": ("tick", ()),
         "flag": ("flags", "pmic", ["bad"], []),
         "gated_flag": ("flags", "dlpc", ["bad"], []),
         "warning_flag": ("flags", "pmic", [], ["odd"]),
