@@ -8,7 +8,7 @@ from dmdd.hardware.chip import ChipSettings
 
 
 def driver_names() -> list[str]:
-    return sorted(m.name for m in pkgutil.iter_modules(__path__) if not m.name.startswith("_"))
+    return sorted(module.name for module in pkgutil.iter_modules(__path__))
 
 
 def settings_class(driver: str) -> type[ChipSettings]:

@@ -1,1 +1,1 @@
-"""Byte-level chip models. Each file is named after its driver and defines `MODEL`."""
+"""Byte-level chip models. Each is named after its driver and defines `MODEL`."""

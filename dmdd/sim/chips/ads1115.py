@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 
 from dmdd.hardware.chips.ads1115 import Ads1115Settings
-from dmdd.sim.chips._registers import RegisterModel
+from dmdd.sim.chips.common.registers import RegisterModel
 from dmdd.sim.model import ChipFault, MalformedTraffic, Wiring
 
 POWER_ON_CONFIG = 0x0583

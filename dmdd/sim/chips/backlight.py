@@ -1,7 +1,7 @@
 """A sysfs backlight, as far as it is read."""
 
 from dmdd.hardware.chips.backlight import BacklightSettings
-from dmdd.sim.chips._sysfs import SysfsModel
+from dmdd.sim.chips.common.sysfs import SysfsModel
 from dmdd.sim.model import MalformedTraffic
 
 MAX_BRIGHTNESS = 1000

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Mapping
 
 from dmdd.hardware.chips import dlpc3436 as chip
-from dmdd.sim.chips._led_controller import CYCLE_PERCENT, LedControllerModel
+from dmdd.sim.chips.common.led_controller import CYCLE_PERCENT, LedControllerModel
 from dmdd.sim.model import ChipFault, MalformedTraffic
 
 _DUTIES = struct.pack("<3H9x", *(256 * percent for percent in CYCLE_PERCENT))

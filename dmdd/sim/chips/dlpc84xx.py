@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from dmdd.hardware.chips.dlpc84xx import driver as chip
 from dmdd.hardware.chips.dlpc84xx import link as op
-from dmdd.sim.chips._controller import fault_name
-from dmdd.sim.chips._led_controller import CYCLE_PERCENT, LedControllerModel
+from dmdd.sim.chips.common.controller import fault_name
+from dmdd.sim.chips.common.led_controller import CYCLE_PERCENT, LedControllerModel
 from dmdd.sim.model import ChipFault, MalformedTraffic
 
 _DUTIES = struct.pack("<3I12x", *(percent << 23 for percent in CYCLE_PERCENT))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from dmdd.hardware.chips.hwmon import HwmonSettings
-from dmdd.sim.chips._sysfs import SysfsModel
+from dmdd.sim.chips.common.sysfs import SysfsModel
 from dmdd.sim.model import ChipFault, MalformedTraffic
 
 # Written out again from the kernel's ABI, so that a slip in the driver's table shows.

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from dmdd.hardware.chips.iio import IioSettings
-from dmdd.sim.chips._sysfs import SysfsModel, kernel_error
+from dmdd.sim.chips.common.sysfs import SysfsModel, kernel_error
 from dmdd.sim.model import ChipFault, MalformedTraffic
 
 # By kind: the kernel's units in one of ours, and the model's own scale and offset.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from math import inf
 
 from dmdd.hardware.chips import piccolo as chip
-from dmdd.sim.chips._controller import ControllerModel, flag_faults
+from dmdd.sim.chips.common.controller import ControllerModel, flag_faults
 from dmdd.sim.model import ChipFault, MalformedTraffic
 
 _UNESCAPED = {0x00: chip.START[0], chip.ESCAPE[0]: chip.ESCAPE[0]}

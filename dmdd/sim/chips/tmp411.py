@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from dmdd.hardware.chips.tmp411 import Tmp411Settings
-from dmdd.sim.chips._registers import RegisterModel
-from dmdd.sim.chips._sporadic import Sporadic
+from dmdd.sim.chips.common.registers import RegisterModel
+from dmdd.sim.chips.common.sporadic import Sporadic
 from dmdd.sim.model import ChipFault, MalformedTraffic, Wiring
 
 # By the address that each is read at.

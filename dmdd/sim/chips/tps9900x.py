@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from dmdd.hardware.chips.tps9900x.driver import STATUS, STATUS_BITS, SUMMARIES, Tps9900xSettings
-from dmdd.sim.chips._controller import fault_name, flag_faults
+from dmdd.sim.chips.common.controller import fault_name, flag_faults
 from dmdd.sim.model import ChipFault, ChipModel, MalformedTraffic, Wiring
 
 # The simulator's own. What a real chip's revision register holds is not known.

@@ -2,7 +2,7 @@
 
 from dmdd.hardware.chips.dlpc23x.link import ACTIVATE, LAST_TAG, SHORT_STATUS, crc8, packet
 from dmdd.hardware.chips.dlpc23x.settings import Dlpc23xSettings
-from dmdd.sim.chips._controller import ControllerModel, no_acknowledge
+from dmdd.sim.chips.common.controller import ControllerModel, no_acknowledge
 from dmdd.sim.model import MalformedTraffic
 
 

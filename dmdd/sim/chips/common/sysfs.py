@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from dmdd.hardware.chip import ChipSettings
-from dmdd.sim.chips._sporadic import Sporadic
+from dmdd.sim.chips.common.sporadic import Sporadic
 from dmdd.sim.model import ChipFault, ChipModel, MalformedTraffic, Wiring
 
 S = TypeVar("S", bound=ChipSettings)

@@ -6,7 +6,12 @@ from typing import ClassVar, TypeVar
 from dmdd.hardware.common.flags import Bit
 from dmdd.hardware.common.fleeting import SUMMARY, TRANSIENT
 from dmdd.hardware.common.led_controller import LedControllerSettings
-from dmdd.sim.chips._controller import ControllerModel, fault_name, flag_faults, no_acknowledge
+from dmdd.sim.chips.common.controller import (
+    ControllerModel,
+    fault_name,
+    flag_faults,
+    no_acknowledge,
+)
 from dmdd.sim.model import ChipFault, MalformedTraffic
 
 S = TypeVar("S", bound=LedControllerSettings)

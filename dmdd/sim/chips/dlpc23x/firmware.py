@@ -21,8 +21,8 @@ from dmdd.hardware.chips.dlpc23x.readings import (
     TEMPERATURE_SELECTORS,
 )
 from dmdd.hardware.chips.dlpc23x.settings import Dlpc23xSettings
-from dmdd.sim.chips._controller import fault_name, flag_faults
-from dmdd.sim.chips._dlpc23x_port import Dlpc23xPort
+from dmdd.sim.chips.common.controller import fault_name, flag_faults
+from dmdd.sim.chips.dlpc23x.port import Dlpc23xPort
 from dmdd.sim.model import ChipFault, MalformedTraffic, Wiring
 
 MODE_CHANGE_S = 0.01
@@ -171,6 +171,3 @@ class Dlpc23xModel(Dlpc23xPort):
     def _count(self, step_s: float, stopped_by: str) -> int:
         stopped_s = self._stopped_s if stopped_by in self.active else inf
         return int(min(self.wiring.now_s(), stopped_s) / step_s)
-
-
-MODEL = Dlpc23xModel
