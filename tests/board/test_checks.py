@@ -11,6 +11,7 @@ from dmdd.errors import InputError
 from dmdd.hardware.chip import Channel
 from dmdd.safety.rules import DifferenceRule, RailRule, Source
 from tests.support.boards import board_table
+from tests.support.golden import assert_golden
 from tests.support.rig import RAILS
 from tests.support.scripted import LINE, Scripted
 
@@ -163,10 +164,15 @@ REFUSED = [
 ]
 
 
-@pytest.mark.parametrize(("changes", "message"), REFUSED, ids=[row[1] for row in REFUSED])
+@pytest.mark.parametrize(("changes", "message"), REFUSED, ids=range(len(REFUSED)))
 def test_refused(changes, message):
     with pytest.raises(InputError, match=message):
         board(**changes)
+
+
+def test_the_refusals_word_for_word():
+    refusals = [pytest.raises(InputError, board, **changes).value for changes, _ in REFUSED]
+    assert_golden("board-refusals.txt", "".join(f"{refusal}\n" for refusal in refusals))
 
 
 @pytest.mark.parametrize(
@@ -215,15 +221,32 @@ def test_a_probe_may_load_a_board_that_falls_short():
     assert parse_board(table, allow_shortfalls=True).safety.rail_period_ms == 90
 
 
+def test_notes():
+    plain = set(notes(board()))
+    assert "with no [brightness] or [fan], the derated state only reports" in plain
+    added = []
+    for changes in (
+        {"signals": {"vreset": None}},
+        {"chips": DLPC, "park": [COMMAND]},
+        {"limits": {"difference_volts": {"vbias_voffset": 10.4}}},
+        {"signals": {"vddi": {"channel": "in0"}}},
+        {"chips": {"adc": {"driver": "mcp3208", "device": "/dev/spidev0.0", "reference_volts": 3}}},
+    ):
+        (note,) = set(notes(board(**changes))) - plain
+        added.append(f"{note}\n")
+    assert_golden("board-notes.txt", "".join(added))
+
+
 @pytest.mark.parametrize(
-    ("changes", "note"),
+    "changes",
     [
-        ({"signals": {"vreset": None}}, "vreset is not mapped, so it is not watched"),
-        ({"chips": DLPC, "park": [COMMAND]}, "a dead bus would leave none"),
-        ({"limits": {"difference_volts": {"vbias_voffset": 10.4}}}, "start-up would park"),
-        ({"signals": {"vddi": {"channel": "in0"}}}, "vdd and vddi read the same channel"),
+        {"fan": {"path": "/fan"}},
+        {"brightness": {"driver": "backlight", "path": "/backlight"}},
+        {"fan": {"path": "/fan"}, "limits": {"difference_volts": {"vbias_voffset": 10.5}}},
+        {"fan": {"path": "/fan"}, "limits": {"difference_volts": {"vbias_vreset": 10}}},
+        {"fan": {"path": "/fan"}, "limits": {"difference_volts": {"vddi_vdd": 0.1}}},
     ],
 )
-def test_notes(changes, note):
-    assert note in "\n".join(notes(board(**changes)))
-    assert note not in "\n".join(notes(board()))
+def test_a_board_with_nothing_to_note_has_only_the_lights_notes(changes):
+    quiet = board(device={"dmd": "DLP391TP"}, light={"incident_watts": 2}, **changes)
+    assert list(notes(quiet)) == quiet.light.notes(quiet.profile, "diode")

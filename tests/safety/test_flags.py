@@ -147,6 +147,21 @@ def test_a_latch_from_an_earlier_run_holds_on_a_healthy_board():
     assert (rig.run(2).entered, rig.core.fault.name) == ([], "vbias_low")
 
 
+@pytest.mark.parametrize("call", [("pin", "pin_park_z", True), ("fail", "output", "stuck")])
+def test_a_latch_is_dated_by_its_input(call):
+    rig = with_pin()
+    rig.pins["pin_park_z"] = False
+    getattr(rig.started().core, call[0])(*call[1:], 2000.0)
+    assert rig.core.checkpoint() == Checkpoint(State.FAULT, 2000.0, (), ())
+
+
+def test_a_replay_taken_up_while_parked_carries_left_over_flags_into_the_start():
+    rig = with_pmic(gated=True)
+    rig.core.resume(Checkpoint(State.PARKED, 1.0, (), (), (("pmic", "parity"),)), rig.now_s)
+    rig.tick()
+    assert (rig.state, rig.core.checkpoint().leftover_flags) == ("starting", (("pmic", "parity"),))
+
+
 def test_the_guards_own_failure_latches():
     core = Rig().started().core
     core.fail("output_failed", "no such file", 2000.0)

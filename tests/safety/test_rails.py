@@ -155,6 +155,22 @@ def test_a_rail_that_misses_the_deadline_is_a_fault():
     assert rig.core.fault == Fault("startup_timeout", message, "vbias", None, rig.now_s)
 
 
+def test_every_late_rail_is_named():
+    rig = Rig(vbias=0.0, vreset=-1.0, voffset=0.0)
+    rig.until("fault")
+    assert rig.core.fault.message.endswith("vbias is at 0.000 V, vreset is at -1.000 V")
+
+
+def test_a_start_that_is_held_up_by_a_reread_alone_still_ends():
+    rig = Rig(vbias=0.0, voffset=0.0)
+    rig.run(4.4).values.update(NOMINAL)
+    rig.hung = {"diode"}
+    rig.core.read(["diode"], [150.0], rig.now_s)
+    rig.until("fault")
+    fault = rig.core.fault
+    assert (fault.message, fault.signal) == ("not started after 4000 ms: readings disagree", None)
+
+
 def test_a_guard_that_slept_through_the_deadline_looks_before_it_judges():
     rig = starting()
     rig.values.update(NOMINAL)
