@@ -94,7 +94,7 @@ def test_mcp3208_at_full_scale_is_not_taken_for_absent():
 
 
 def test_mcp3208_witness_tells_zero_volts_from_no_chip():
-    rig = mcp3208(witness="CH7")
+    rig = mcp3208(witness_channel="CH7")
     assert rig.read("ch0") == 0
     rig.model.inject("all-zeros")
     assert "no MCP3208 is answering" in str(rig.read("ch0"))
@@ -120,7 +120,7 @@ def test_mcp3208_decodes_the_last_twelve_bits_of_any_reply_but_all_ones(reply):
         (ads1115, {"samples_per_second": 1000}, "one of 8, 16"),
         (ads1115, {"address": 0x90}, "write 0x48"),
         (mcp3208, {"mode": 1}, "mode 0 or 3"),
-        (mcp3208, {"witness": "ch8"}, "no channel 'ch8'"),
+        (mcp3208, {"witness_channel": "ch8"}, "no channel 'ch8'"),
     ],
 )
 def test_what_the_chip_cannot_do_is_refused(build, table, message):

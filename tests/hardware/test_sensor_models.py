@@ -11,7 +11,11 @@ SENSORS = {
     "backlight": ({"path": "/sys/x"}, "brightness", 40),
     "tmp411": ({"bus": 1}, "remote", 70),
     "ads1115": ({"bus": 1}, "ain1", 1.8),
-    "mcp3208": ({"device": "/dev/spidev0.0", "reference_volts": 4.096, "witness": "ch1"}, "ch1", 2),
+    "mcp3208": (
+        {"device": "/dev/spidev0.0", "reference_volts": 4.096, "witness_channel": "ch1"},
+        "ch1",
+        2,
+    ),
 }
 
 

@@ -97,7 +97,7 @@ def test_one_sporadic_255_is_discarded():
         ("open-diode", "diode is open"),
         ("shorted-diode", "shorted"),
         ("pegged", "pegged"),
-        ("wrong-id", "wrong ID"),
+        ("wrong-chip", "wrong ID"),
     ],
 )
 @pytest.mark.parametrize("period_s", [0.01, 0.1, 0.5])

@@ -93,7 +93,7 @@ def test_absent_chips_are_named(bench):
 
 
 def test_wrong_chips_are_named(bench):
-    bench.buses.i2c[TMP411].inject("wrong-id")
+    bench.buses.i2c[TMP411].inject("wrong-chip")
     bench.buses.i2c[ADS1115].inject("wrong-chip")
     signals = bench.probe()["signals"]
     assert signals["diode"]["detail"].startswith("wrong ID: the chip says 55 11")

@@ -28,11 +28,11 @@ SETUPS = {
     "piccolo": ("piccolo", SPI),
 }
 CHANNELS = {
-    "dlpc23x-spi": ["dmd", "local", "dimming", "vbias", "vreset"],
-    "dlpc23x-i2c": ["dmd", "local", "dimming", "vbias", "vreset"],
+    "dlpc23x-spi": ["remote", "local", "dimming", "vbias", "vreset"],
+    "dlpc23x-i2c": ["remote", "local", "dimming", "vbias", "vreset"],
     "dlpc3436": ["red", "brightest"],
     "dlpc84xx": ["red", "brightest", "remote"],
-    "piccolo": ["dmd", "dimming"],
+    "piccolo": ["remote", "dimming"],
 }
 
 
@@ -59,7 +59,7 @@ class Tap:
 class Tapped(Wired):
     def __init__(self, setup, **changes):
         driver, table = SETUPS[setup]
-        super().__init__(driver, table | changes, dmd=40.0, remote=40.0, vbias=18.0, vreset=-14.0)
+        super().__init__(driver, table | changes, remote=40.0, vbias=18.0, vreset=-14.0)
         self.tap = Tap(self.model)
         self.chip = self.settings.open(OnePort(self.tap), self.clock)
 

@@ -50,7 +50,7 @@ class Mcp3208Settings(SpiChipSettings):
         1_000_000, ge=10_000, le=2_000_000, description="The clock. Above 1 MHz needs a 5 V supply."
     )
     reference_volts: float = Field(gt=0, description="The voltage on its VREF pin.")
-    witness: Annotated[str, AfterValidator(_check_channel)] | None = Field(
+    witness_channel: Annotated[str, AfterValidator(_check_channel)] | None = Field(
         None, description="A channel that is never at 0 V. It tells an absent chip from 0 V."
     )
 
@@ -62,18 +62,18 @@ class Mcp3208Settings(SpiChipSettings):
         return mode
 
     def open(self, ports: Ports, clock: Clock) -> Chip:
-        return Mcp3208(self.port(ports), self.reference_volts, self.witness)
+        return Mcp3208(self.port(ports), self.reference_volts, self.witness_channel)
 
     def channel(self, name: str) -> Channel:
         frame_s = self.wire_s(len(FRAMES[_check_channel(name)]))
         top_volts = self.reference_volts * (CODES - 1) / CODES
-        return Channel("volts", 0.0, top_volts, frame_s * (2 if self.witness else 1))
+        return Channel("volts", 0.0, top_volts, frame_s * (2 if self.witness_channel else 1))
 
     def notes(self) -> list[str]:
-        if self.witness:
+        if self.witness_channel:
             return []
         return [
-            "with no `witness` channel, an absent chip can read as 0 V. That parks, "
+            "with no witness_channel, an absent chip can read as 0 V. That parks, "
             "but as a rail fault, and it can pass for discharged rails"
         ]
 

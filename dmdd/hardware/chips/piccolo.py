@@ -49,7 +49,7 @@ class PiccoloSettings(FlaggedSettings, SpiChipSettings):
 
     def channel(self, name: str) -> Channel:
         channels = {
-            "dmd": Channel("celsius", -40, 125, self._read_s(TEMPERATURE)),
+            "remote": Channel("celsius", -40, 125, self._read_s(TEMPERATURE)),
             "dimming": Channel("level", 0, FULL_BACKLIGHT, self._read_s(BACKLIGHT)),
         }
         if name not in channels:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -10,6 +10,8 @@ from dmdd.errors import suggest
 from dmdd.hardware.chip import ChipSettings, ChipStatus
 
 Severity = Literal["fault", "warning"]
+# For a flag or a channel that the board file names.
+OwnName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,31}$")]
 REREADS = 2
 
 

@@ -35,7 +35,7 @@ class Dlpc84xxModel(LedControllerModel[chip.Dlpc84xxSettings]):
             "busy": ChipFault("each reply is ready only at the second read", "harmless"),
         }
         if self.settings.temperature_step_celsius:
-            faults["diode-short"] = ChipFault("the sense diode is shorted", "lost", "remote")
+            faults["shorted-diode"] = ChipFault("the sense diode is shorted", "lost", "remote")
         return faults
 
     def read(self, length: int) -> bytes:
@@ -90,7 +90,7 @@ class Dlpc84xxModel(LedControllerModel[chip.Dlpc84xxSettings]):
                 return _DUTIES
             case op.TEMPERATURE, b"\0" | b"\1" if step := self.settings.temperature_step_celsius:
                 channel = list(chip.TEMPERATURE_SELECTORS)[parameters[0]]
-                shorted = channel == "remote" and "diode-short" in self.active
+                shorted = channel == "remote" and "shorted-diode" in self.active
                 celsius = -64 if shorted else min(max(self.wiring.input(channel), -64), 127)
                 return struct.pack("<h", round(celsius / step))
         raise MalformedTraffic(f"a read of op-code {opcode:#04x} with {parameters.hex(' ')!r}")

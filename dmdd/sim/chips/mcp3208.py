@@ -11,7 +11,7 @@ CHANNELS = tuple(f"ch{number}" for number in range(8))
 class Mcp3208Model(ChipModel[Mcp3208Settings]):
     def faults(self) -> Mapping[str, ChipFault]:
         faults = {"all-ones": ChipFault("the chip is absent, and the line floats high", "lost")}
-        if self.settings.witness:  # without one, this is 0 V on every input
+        if self.settings.witness_channel:  # without one, this is 0 V on every input
             faults["all-zeros"] = ChipFault("the chip is absent, and the line floats low", "lost")
         return faults
 

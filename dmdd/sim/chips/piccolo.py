@@ -31,7 +31,7 @@ class PiccoloModel(ControllerModel[chip.PiccoloSettings]):
             **flag_faults(self.settings, meanings),
             "bootloader": ChipFault("the Piccolo is back in its bootloader", "lost"),
             "hung": ChipFault("no reply ever comes", "lost"),
-            "diode-short": ChipFault("the sense diode is shorted", "lost", "dmd"),
+            "shorted-diode": ChipFault("the sense diode is shorted", "lost", "remote"),
         }
 
     def transfer(self, frame: bytes) -> bytes:
@@ -90,7 +90,7 @@ class PiccoloModel(ControllerModel[chip.PiccoloSettings]):
         if command == chip.BACKLIGHT:
             return self.backlight
         if command == chip.TEMPERATURE:
-            celsius = -64 if "diode-short" in self.active else self.wiring.input("dmd")
+            celsius = -64 if "shorted-diode" in self.active else self.wiring.input("remote")
             return round(10 * (min(max(celsius, -64), 191) + chip.ZERO_CELSIUS_KELVIN))
         if not self.master_on:
             return chip.BY_MASTER_OFF

@@ -38,7 +38,7 @@ FAULTS = {
     "stuck-255": ChipFault("the chip lets go in every read", "lost"),
     "reset": ChipFault("the chip resets unseen, back to the standard range", "harmless"),
     "shutdown": ChipFault("another master shuts the chip down", "harmless"),
-    "wrong-id": ChipFault("a TMP401 answers in its place", "lost"),
+    "wrong-chip": ChipFault("a TMP401 answers in its place", "lost"),
 }
 
 
@@ -56,7 +56,7 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
     def inject(self, name: str) -> None:
         self._convert()
         super().inject(name)
-        if name in ("reset", "wrong-id"):
+        if name in ("reset", "wrong-chip"):
             self._reset()
         elif name == "shutdown":
             self.registers[0x03] |= 0x40
@@ -73,7 +73,7 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
             status, self._status = self._status, 0  # OPEN is back only with the next conversion
             busy = self._due_s - self.wiring.now_s() < BUSY_S and self._is_converting()
             return bytes([status | busy << 7])
-        if register == 0xFF and "wrong-id" in self.active:
+        if register == 0xFF and "wrong-chip" in self.active:
             return b"\x11"
         return bytes([self.registers[register]])
 

@@ -202,8 +202,8 @@ def test_dimming_that_is_refused_or_does_not_take_is_an_error(rig):
 @pytest.mark.parametrize("setup", ["dlpc23x-spi", "dlpc23x-i2c"])
 def test_temperatures_and_rails_come_through_the_controller(setup):
     rig = Tapped(setup)
-    rig.wiring.inputs.update(dmd=-40.0, dmd_filtered=1.5, local=2.25, local_filtered=105.0)
-    channels = ["vreset", "dmd", "dmd_filtered", "vbias", "local", "local_filtered"]
+    rig.wiring.inputs.update(remote=-40.0, remote_filtered=1.5, local=2.25, local_filtered=105.0)
+    channels = ["vreset", "remote", "remote_filtered", "vbias", "local", "local_filtered"]
     assert rig.chip.read(channels) == pytest.approx([-14, -40, 1.5, 18, 2.25, 105])
     assert set(writes(rig, 0x01)) == {b"\xf1\x03\x03", *(bytes([0xF0, n]) for n in range(4))}
 
@@ -250,7 +250,7 @@ def test_the_diagnostic_port_gives_liveness_and_the_pmics_state():
         (SPI | {"opcodes": {"dimming": 0x50}}, "changes the light"),
         (SPI | {"opcodes": {"adc": 0xF0, "dimming": 0xF0}}, "same op-code"),
         (SPI | {"adc": {"vbias": 1}}, "adc needs opcodes.adc"),
-        (SPI | READS | {"adc": {"dmd": 1}}, "exists already"),
+        (SPI | READS | {"adc": {"remote": 1}}, "exists already"),
         (SPI | READS | {"silent_when_parked": False}, "no samples in standby"),
         (I2C | {"port": "diagnostic"}, "chapter 9"),
         (I2C | DIAGNOSTIC | READS, "no other op-code"),
@@ -263,5 +263,10 @@ def test_a_bad_table_is_refused(table, words):
 def test_a_channel_with_no_opcode_names_the_guide():
     settings = Tapped("dlpc23x-bare").settings
     with pytest.raises(ValueError, match=r"needs opcodes\.temperature.*DLPU041"):
-        settings.channel("dmd")
+        settings.channel("remote")
     assert any("DLPU041: temperature, adc" in note for note in settings.notes())
+
+
+def test_a_cap_that_cannot_read_the_level_is_pointed_out():
+    for setup, blind in (("dlpc23x-bare", True), ("dlpc23x-spi", False)):
+        assert any("can brighten" in note for note in Tapped(setup).settings.notes()) == blind

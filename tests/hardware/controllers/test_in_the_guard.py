@@ -25,7 +25,7 @@ def all_through_the_controller(table):
     del table["chips"]["rails"], table["chips"]["sensor"], table["park"][0]["confirm"]
     table["chips"]["controller"]["adc"] = {rail: index for index, rail in enumerate(rails)}
     table["signals"] |= {rail: {"chip": "controller", "channel": rail} for rail in rails}
-    table["signals"]["diode"] = {"chip": "controller", "channel": "dmd"}
+    table["signals"]["diode"] = {"chip": "controller", "channel": "remote"}
     table["safety"] = {"rail_period_ms": 40, "rail_timeout_ms": 200}
 
 

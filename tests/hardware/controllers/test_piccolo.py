@@ -65,7 +65,7 @@ def test_the_bootloader_is_neither_a_fault_nor_written_to():
 
 
 def test_temperature_is_in_tenths_of_a_kelvin():
-    assert replying("ff ff ff ff 01 02 b8 0b c6").read("dmd") == pytest.approx(300 - 273.15)
+    assert replying("ff ff ff ff 01 02 b8 0b c6").read("remote") == pytest.approx(300 - 273.15)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from dmdd.hardware.chip import ReadError, Reading
 from dmdd.hardware.chips.dlpc23x.link import Link
 from dmdd.hardware.common.remote_sensor import believable
 
-TEMPERATURE_SELECTORS = {"dmd": 0, "dmd_filtered": 1, "local": 2, "local_filtered": 3}
+TEMPERATURE_SELECTORS = {"remote": 0, "remote_filtered": 1, "local": 2, "local_filtered": 3}
 
 ADC_RESULTS = 63
 ADC_VOLTS_PER_STEP = 0.001

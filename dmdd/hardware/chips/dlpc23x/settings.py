@@ -19,7 +19,7 @@ from dmdd.hardware.chips.dlpc23x.readings import (
     FRAME_S,
     TEMPERATURE_SELECTORS,
 )
-from dmdd.hardware.common.flags import FlaggedSettings, Severity, severities
+from dmdd.hardware.common.flags import FlaggedSettings, OwnName, Severity, severities
 from dmdd.hardware.common.i2c import I2cAddress, I2cBus, i2c_time_s
 from dmdd.hardware.common.spi import SpiNode, spi_bus_name, spi_time_s
 from dmdd.hardware.ports import Ports
@@ -27,8 +27,6 @@ from dmdd.hardware.ports import Ports
 # A read took this long in the one log there is of real hardware.
 EXECUTION_S = 0.004
 FIXED_CHANNELS = (*TEMPERATURE_SELECTORS, "dimming")
-
-ResultName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,31}$")]
 
 
 class Dlpc23xSettings(FlaggedSettings):
@@ -44,7 +42,7 @@ class Dlpc23xSettings(FlaggedSettings):
         "host", description="Which port the bus is wired to. The diagnostic port only reads."
     )
     opcodes: Opcodes = Field(Opcodes(), description=f"Read op-codes, from {DOCUMENT}.")
-    adc: dict[ResultName, Annotated[int, Field(ge=0, lt=ADC_RESULTS)]] = Field(
+    adc: dict[OwnName, Annotated[int, Field(ge=0, lt=ADC_RESULTS)]] = Field(
         {}, description="A channel name for each ADC result's index, from the flash header file."
     )
     tolerated_error_codes: list[Annotated[int, Field(ge=0, le=CODE_MASK)]] = Field(
@@ -140,11 +138,15 @@ class Dlpc23xSettings(FlaggedSettings):
         else:
             notes = [
                 "no other program may use this port. If one must, wire the diagnostic port",
-                "standby is taken to park the DMD. Its payload and the dimming command are from "
-                "third-party code: confirm all three on the bench",
+                "confirm on the bench that standby parks the DMD, and that dimming works: both "
+                "commands are from third-party code",
             ]
             if missing := [name for name, opcode in self.opcodes if opcode is None]:
                 notes.append(f"not read, for want of opcodes from {DOCUMENT}: {', '.join(missing)}")
+            if self.opcodes.dimming is None:
+                notes.append(
+                    "with no opcodes.dimming, a [brightness] cap can brighten a dimmed display"
+                )
         if self.tolerated_error_codes:
             codes = ", ".join(map(str, self.tolerated_error_codes))
             notes.append(f"these error codes do not park: {codes}")

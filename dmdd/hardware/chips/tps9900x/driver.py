@@ -14,6 +14,7 @@ from dmdd.hardware.common.flags import (
     REREADS,
     Bit,
     FlaggedSettings,
+    OwnName,
     Severity,
     names_in,
     repeated,
@@ -78,7 +79,7 @@ class Tps9900xSettings(FlaggedSettings, SpiChipSettings):
     witness_value: int | None = Field(
         None, gt=0, lt=0xFFFF, description="What that register holds, once you have seen it."
     )
-    extra_flags: dict[Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,31}$")], ExtraFlag] = Field(
+    extra_flags: dict[OwnName, ExtraFlag] = Field(
         {}, max_length=64, description="More flags from the data sheet, under your own names."
     )
 

@@ -73,7 +73,7 @@ class Dlpc23xModel(Dlpc23xPort):
         if settings.opcodes.diagnostic_memory is not None:
             faults["hung"] = ChipFault("the firmware stops, and short status answers on", "lost")
         if settings.opcodes.temperature is not None:
-            faults["diode-short"] = ChipFault("the sense diode is shorted", "lost", "dmd")
+            faults["shorted-diode"] = ChipFault("the sense diode is shorted", "lost", "remote")
         for channel in settings.adc:
             faults.setdefault("adc-frozen", ChipFault("the ADC results freeze", "lost", channel))
             for kind in ADC_FLAGS:
@@ -149,7 +149,7 @@ class Dlpc23xModel(Dlpc23xPort):
         raise MalformedTraffic(f"a read of op-code {opcode:#04x} with {parameters.hex(' ')!r}")
 
     def _temperature(self, channel: str) -> bytes:
-        shorted = "diode-short" in self.active and channel.startswith("dmd")
+        shorted = "shorted-diode" in self.active and channel.startswith("remote")
         celsius = -64 if shorted else min(max(self.wiring.input(channel), -64), 127.9375)
         return struct.pack("<hx", round(celsius * 16) << 4)
 
