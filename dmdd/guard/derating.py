@@ -1,5 +1,6 @@
 """The brightness cap and the fan. Each is a job of its own, so a slow one delays no park."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 
 from dmdd.board.model import Board
@@ -54,6 +55,7 @@ class _ControllerDerater:
         self._job = job
         self._clock = clock
         self._before: float | None = None
+        self._left_at = self._cap
 
     def answers(self) -> bool:
         """A controller that is off has no light to cap, and one on a hung bus is not asked."""
@@ -61,15 +63,27 @@ class _ControllerDerater:
         return job.latest is not None and self._clock.monotonic() - job.latest_s < 2 * job.period_s
 
     def apply(self, derated: bool) -> None:
-        chip = self._job.chip
-        level = chip.read_dimming()
+        level = self._job.chip.read_dimming()
+        if level is not None and abs(level - self._left_at) > LEVEL_STEP:
+            self._before = None  # someone has chosen since
         if derated and (level is None or level > self._cap + LEVEL_STEP):
-            self._before = self._normal if level is None else level
-            chip.set_dimming(self._cap)
+            if self._before is None:
+                self._before = self._normal if level is None else level
+            self._set(self._cap)
         elif not derated and self._before is not None:
-            if level is None or abs(level - self._cap) <= LEVEL_STEP:  # else someone has chosen
-                chip.set_dimming(self._before)
+            self._set(self._before)
             self._before = None
+
+    def _set(self, level: float) -> None:
+        try:
+            self._job.chip.set_dimming(level)
+            self._left_at = level
+        except OSError:
+            # It may have taken in part, as when the LED currents stop at the controller's minimum.
+            self._left_at = self._cap
+            with contextlib.suppress(OSError):
+                self._left_at = self._job.chip.read_dimming() or self._cap
+            raise
 
 
 def derating_jobs(

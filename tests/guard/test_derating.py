@@ -101,3 +101,23 @@ def test_a_controller_that_cannot_be_dimmed_warns_unless_it_is_off():
     at(board.run(0.6), HOT, "parked").controller.absent = True
     board.controller.ignores_commands = True
     assert not board.run(2.0).warnings
+
+
+def test_a_level_that_stops_at_the_controllers_minimum_is_still_put_back():
+    board = dimmed_by_controller(0.9)
+
+    def clamp(ratio):
+        board.controller.dimming = max(ratio, 0.5)
+        if ratio < 0.5:
+            raise OSError("the LED currents read back higher")
+
+    board.controller.set_dimming = clamp
+    assert "brightness_failed" in at(board, WARM, "derated").run(2.0).warnings
+    assert (at(board, COOL, "running").controller.dimming, board.warnings) == (0.9, {})
+
+
+def test_a_level_raised_while_derated_is_capped_and_then_given():
+    board = at(dimmed_by_controller(0.7), WARM, "derated")
+    board.controller.dimming = 0.8
+    assert board.run(0.6).controller.dimming == 0.4
+    assert at(board, COOL, "running").controller.dimming == 0.8
