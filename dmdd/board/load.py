@@ -1,9 +1,7 @@
 """Reading a board file, with the environment laid over it."""
 
 import copy
-import json
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,14 +11,13 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource
 
 from dmdd.board.checks import shortfalls, wiring_problems
 from dmdd.board.model import Board
+from dmdd.board.overrides import ENV_PREFIX as ENV_PREFIX
+from dmdd.board.overrides import find_variables, override
+from dmdd.board.paths import anchored
 from dmdd.errors import InputError, suggest
 from dmdd.textfile import read_toml
 from dmdd.validation import explain
 
-ENV_PREFIX = "DMDD_"
-ENV_SEPARATOR = "__"
-# The command line's own variable, which names no key.
-CONFIG_VARIABLE = "DMDD_CONFIG"
 PATH_KEYS = frozenset({"path", "state", "runtime"})
 
 
@@ -28,7 +25,7 @@ class _LoadedBoard(BaseSettings, Board):  # type: ignore[misc]
     """Takes one ready-merged table.
 
     The stock environment source passes over misspelt variables and cannot reach into
-    `[[park]]`, so `_override` stands in for it.
+    `[[park]]`, so `override` stands in for it.
     """
 
     @classmethod
@@ -48,13 +45,14 @@ def load_board(
 ) -> Board:
     """Load and check a board file, or raise `InputError` with everything that is wrong."""
     table = read_toml(path)
-    variables = sorted(
-        name
-        for name in environment
-        if name.upper().startswith(ENV_PREFIX) and name != CONFIG_VARIABLE
-    )
-    for name in variables:
-        _override(table, name, environment[name])
+    variables = find_variables(environment)
+    for name, section in variables.items():
+        if section not in Board.model_fields:
+            raise InputError(
+                f"{name}: unknown table {section!r}; {suggest(section, Board.model_fields)}\n  "
+                f"Two underscores part a table from its key, as in {ENV_PREFIX}MQTT__URL"
+            )
+        override(table, name, environment[name])
     source = f"{path} (with {', '.join(variables)})" if variables else str(path)
     return parse_board(table, source, path.absolute().parent, allow_shortfalls=allow_shortfalls)
 
@@ -86,43 +84,6 @@ def parse_board(
     return board
 
 
-def _override(table: dict[str, Any], variable: str, text: str) -> None:
-    """Set the one key that a variable names, and leave its siblings alone."""
-    *parents, key = variable[len(ENV_PREFIX) :].lower().split(ENV_SEPARATOR)
-    section = parents[0] if parents else key
-    if section not in Board.model_fields:
-        raise InputError(
-            f"{variable}: unknown table {section!r}; {suggest(section, Board.model_fields)} "
-            f"Two underscores part a table from its key, as in {ENV_PREFIX}MQTT__URL"
-        )
-    node: Any = table
-    for parent in parents:
-        if isinstance(node, list) and parent.isdecimal() and int(parent) < len(node):
-            node = node[int(parent)]
-        elif isinstance(node, dict):
-            node = node.setdefault(parent, {})
-        else:
-            raise InputError(f"{variable}: the board file has no entry {parent!r} there")
-    if not isinstance(node, dict):
-        raise InputError(
-            f"{variable}: {parents[-1]!r} is not a table. "
-            f"An entry of a list goes by its number, as in {ENV_PREFIX}PARK__0__PATH"
-        )
-    node[key] = _decode(text, structured=not isinstance(node.get(key), str) and key != "password")
-
-
-def _decode(text: str, structured: bool) -> Any:
-    """Lists and tables come as JSON. The models convert all else, except for hexadecimal."""
-    if structured and re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", text):
-        return int(text, 16)
-    if structured and text.startswith(("[", "{")):
-        try:
-            return json.loads(text)
-        except ValueError:
-            return text  # such as "[::1]:9753"
-    return text
-
-
 def _tidy(node: Any, folder: Path) -> None:
     """Anchor relative paths, so that a unit, its stop hook and a shell all mean the same file."""
     if isinstance(node, list):
@@ -134,8 +95,8 @@ def _tidy(node: Any, folder: Path) -> None:
                 _tidy(value, folder)
             elif key == "driver":
                 node[key] = value.lower()
-            elif value and _is_path(key, value):
-                node[key] = str(folder / os.path.expanduser(value))
+            elif _is_path(key, value):
+                node[key] = anchored(value, folder)
 
 
 def _is_path(key: str, value: str) -> bool:

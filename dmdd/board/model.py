@@ -38,6 +38,7 @@ SIGNAL_UNITS: dict[str, Unit] = {
     "led_green": "level",
     "led_blue": "level",
 }
+LARGEST_SCALE = 1e12
 
 # Names end up in fault names, metric labels and file names.
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,31}$")]
@@ -68,6 +69,16 @@ def chip_settings(table: Any) -> Any:
 AnyChip = Annotated[SerializeAsAny[ChipSettings], BeforeValidator(chip_settings)]
 
 
+def _check_scale(number: float) -> float:
+    """Keeps every scaled reading finite, so that it can be stored."""
+    if abs(number) > LARGEST_SCALE:
+        raise ValueError(f"should be between {-LARGEST_SCALE:g} and {LARGEST_SCALE:g}")
+    return number
+
+
+Scale = Annotated[float, AfterValidator(_check_scale)]
+
+
 class DeviceSettings(Settings):
     id: Annotated[str, AfterValidator(check_device_id)] = Field(
         default_factory=_default_device_id,
@@ -79,8 +90,8 @@ class DeviceSettings(Settings):
 class SignalSettings(Settings):
     chip: Lowered = Field(description="The name of a `[chips.NAME]` table.")
     channel: Lowered = Field(description="One of that chip's channels.")
-    gain: float = Field(1.0, description="value = reading × gain + offset.")
-    offset: float = Field(0.0, description="In the signal's own unit: volts or °C.")
+    gain: Scale = Field(1.0, description="value = reading × gain + offset.")
+    offset: Scale = Field(0.0, description="In the signal's own unit: volts or °C.")
 
 
 class SafetySettings(Settings):

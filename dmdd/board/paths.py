@@ -1,18 +1,39 @@
 """Where dmdd keeps its files."""
 
+import contextlib
 import os
 from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from dmdd.board.overrides import find_variables, override
 from dmdd.errors import InputError
 from dmdd.settings import Settings
 from dmdd.textfile import read_toml
 
 
+def _is_usable(text: str) -> bool:
+    return bool(text) and "\0" not in text
+
+
+def _check_folder(value: Any) -> Any:
+    if isinstance(value, str) and not _is_usable(value):
+        raise ValueError("should be a folder's path")
+    return value
+
+
+def anchored(text: str, folder: Path) -> str:
+    """A path from a board file in `folder`. What is no path is left for its model to refuse."""
+    return str(folder / os.path.expanduser(text)) if _is_usable(text) else text
+
+
+Folder = Annotated[Path, BeforeValidator(_check_folder)]
+
+
 class PathSettings(Settings):
-    state: Path = Field(Path("/var/lib/dmdd"), description="Latch, black boxes, outbox and life.")
-    runtime: Path = Field(Path("/run/dmdd"), description="Sockets and locks.")
+    state: Folder = Field(Path("/var/lib/dmdd"), description="Latch, black boxes, outbox and life.")
+    runtime: Folder = Field(Path("/run/dmdd"), description="Sockets and locks.")
 
     # Each process has its own folder, because each runs as its own user.
     @property
@@ -39,13 +60,18 @@ def find_paths(config: Path) -> tuple[PathSettings, InputError | None]:
     """
     problem = None
     try:
-        table = read_toml(config).get("paths")
+        table = read_toml(config)
     except InputError as error:
-        table, problem = None, error
+        table, problem = {}, error
+    if not isinstance(table.get("paths"), dict):
+        table["paths"] = {}
+    for name, section in find_variables(os.environ).items():
+        if section == "paths":
+            with contextlib.suppress(InputError):
+                override(table, name, os.environ[name])
     folders = {}
     for key in PathSettings.model_fields:
-        text = table.get(key) if isinstance(table, dict) else None
-        text = os.environ.get(f"DMDD_PATHS__{key.upper()}", text)
-        if isinstance(text, str) and text:
-            folders[key] = config.absolute().parent / os.path.expanduser(text)
+        text = table["paths"].get(key) if isinstance(table["paths"], dict) else None
+        if isinstance(text, str) and _is_usable(text):
+            folders[key] = Path(anchored(text, config.absolute().parent))
     return PathSettings(**folders), problem

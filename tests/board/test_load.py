@@ -79,6 +79,21 @@ def test_an_override_changes_one_setting_only(load):
     assert load(DMDD_SIGNALS__VRESET__GAIN="12").model_dump() == expected
 
 
+def test_a_table_given_as_json_keeps_the_keys_that_it_leaves_out(load):
+    board = load(DMDD_SIGNALS='{"vreset": {"gain": 12}}')
+    assert board.model_dump() == load(DMDD_SIGNALS__VRESET__GAIN="12").model_dump()
+
+
+@pytest.mark.parametrize(
+    ("variable", "text"), [("dmdd_paths__runtime", "there"), ("DMDD_PATHS", '{"runtime": "there"}')]
+)
+def test_commands_look_for_the_guard_where_it_is(load, tmp_path, monkeypatch, variable, text):
+    monkeypatch.setenv(variable, text)
+    board = load(**{variable: text})
+    paths, _ = find_paths(tmp_path / "board.toml")
+    assert paths == board.paths and paths.runtime == tmp_path / "there"
+
+
 def test_overrides_reach_missing_tables_lists_and_text_that_looks_like_a_number(load):
     board = load(
         '[mqtt]\nurl = "mqtt://127.0.0.1:1883"',
@@ -103,6 +118,10 @@ def test_overrides_reach_missing_tables_lists_and_text_that_looks_like_a_number(
         ("DMDD_SAFETY__RAIL_PERIOD_MS", "nan", "rail_period_ms: .*finite"),
         ("DMDD_PARK__PATH", "x", "DMDD_PARK__0__PATH"),
         ("DMDD_PARK__3__PATH", "x", "no entry '3'"),
+        ("DMDD_PATHS__STATE", "", "paths.state: should be a folder's path"),
+        ("DMDD_PATHS", r'{"state": "~a\u0000"}', "paths.state: should be a folder's path"),
+        ("DMDD_SIGNALS__VBIAS__GAIN", "1e308", "signals.vbias.gain: should be between"),
+        pytest.param("DMDD_SAFETY", "[" * 50_000, "safety: should be a table", id="deep"),
     ],
 )
 def test_a_bad_variable_is_refused_by_name(load, variable, text, message):
