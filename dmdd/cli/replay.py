@@ -1,11 +1,13 @@
 """`dmdd replay`"""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import click
 
 from dmdd.cli._options import config_option, json_option, print_json
+from dmdd.cli._output import check_output
 from dmdd.errors import DmddError, InputError
 
 _OUTPUT = click.Path(path_type=Path, dir_okay=False)
@@ -48,6 +50,9 @@ def command(
     from dmdd.replay.rerun import rerun, verdict, with_thresholds
 
     path = _find(file, config)
+    for flag, output in (("--csv", csv), ("--plot", plot)):
+        if output:
+            check_output(output, flag, [path, config])
     record = read_record(path)
     rules = record.header.rules
     if context.get_parameter_source("config") is click.core.ParameterSource.COMMANDLINE:
@@ -86,14 +91,17 @@ def _find(file: Path | None, config: Path) -> Path:
     from dmdd.board.paths import find_paths
     from dmdd.guard.black_box import FOLDER, numbered_records
 
-    if file and (file.exists() or file.name != str(file)):
+    if file and (os.path.exists(file) or file.name != str(file)):
         return file
-    folder = find_paths(config)[0].guard_state / FOLDER
+    paths, problem = find_paths(config)
+    folder = paths.guard_state / FOLDER
     records = numbered_records(folder)
     if file:
-        return folder / file if file.name in records.values() else file
+        if file.name not in records.values():
+            raise InputError(f"there is no {file}, here or in {folder}")
+        return folder / file
     if not records:
-        raise DmddError(f"no black box can be read in {folder}")
+        raise problem or DmddError(f"no black box can be read in {folder}")
     return folder / records[max(records)]
 
 

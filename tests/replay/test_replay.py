@@ -153,9 +153,28 @@ def test_a_damaged_record_is_refused_with_its_line(tmp_path, damage, message):
     [
         (["--set", "vbias.min_volt=17"], "did you mean 'vbias.min_volts'"),
         (["--set", "vbias.min_volts=nan"], "not a number"),
-        (["--csv", "/nowhere/fault.csv"], "cannot write the export"),
+        (["--csv", "/nowhere/fault.csv"], "--csv: there is no folder /nowhere"),
     ],
 )
 def test_a_bad_flag_is_named(flags, message):
     refused = replay(SAMPLE, *flags)
+    assert refused.exit_code == 2 and message in refused.stderr
+
+
+def test_an_export_never_replaces_the_record(tmp_path):
+    record = tmp_path / "record"
+    record.write_bytes(SAMPLE.read_bytes())
+    refused = replay(record, "--csv", record)
+    assert refused.exit_code == 2 and "one of the inputs" in refused.stderr
+    assert record.read_bytes() == SAMPLE.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [([], "typo.toml: No such file"), (["x" * 300], "here or in ")],
+    ids=["board file", "record"],
+)
+def test_what_cannot_be_found_is_named(tmp_path, monkeypatch, names, message):
+    monkeypatch.setenv("DMDD_PATHS__STATE", str(tmp_path))
+    refused = replay(*names, "--config", tmp_path / "typo.toml")
     assert refused.exit_code == 2 and message in refused.stderr
