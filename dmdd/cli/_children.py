@@ -1,5 +1,6 @@
 """The guard and the service as child processes, where there is no systemd to run them."""
 
+import contextlib
 import ctypes
 import os
 import signal
@@ -63,9 +64,15 @@ class ServiceProcess:
             return self._due_s - now_s
         # Readiness and the watchdog are the guard's to report.
         environment = {name: text for name, text in os.environ.items() if name != "NOTIFY_SOCKET"}
-        self.process = spawn(
-            "serve", "--config", self._config, env=environment, stderr=self._stderr
-        )
+        try:
+            self.process = spawn(
+                "serve", "--config", self._config, env=environment, stderr=self._stderr
+            )
+        except OSError as error:  # out of memory or of processes, which is no reason to park
+            with contextlib.suppress(OSError):
+                print(f"dmdd: cannot start the service: {error}", file=sys.stderr)
+            self._due_s = now_s + RESTART_DELAYS_S[-1]
+            return RESTART_DELAYS_S[-1]
         self._started_s = now_s
         if os.sched_getscheduler(0) != os.SCHED_OTHER:  # as under `chrt dmdd run`
             os.sched_setscheduler(self.process.pid, os.SCHED_OTHER, os.sched_param(0))

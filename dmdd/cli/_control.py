@@ -1,5 +1,6 @@
 """What `status`, `park`, `resume` and `clear` share: finding the guard, and showing its answer."""
 
+import os
 from pathlib import Path
 
 import click
@@ -13,7 +14,7 @@ def ask_guard(config: Path, command: str) -> Status:
     from dmdd.board.paths import find_paths
 
     paths, problem = find_paths(config)
-    if problem and not paths.control_socket.exists():
+    if problem and not os.path.exists(paths.control_socket):
         raise problem
     return ask(paths.control_socket, command)
 

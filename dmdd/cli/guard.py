@@ -8,10 +8,9 @@ from pathlib import Path
 
 import click
 
+from dmdd.cli._daemon import fill_closed_streams, hold_stop_signals
 from dmdd.cli._options import config_option, observe_option, record_bus_option
 from dmdd.guard import realtime
-
-STOP_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT}
 
 
 @click.command("guard")
@@ -19,7 +18,7 @@ STOP_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT}
 @observe_option
 @record_bus_option
 @click.option("--feed-group", metavar="GROUP", help="The group that may read the guard's feed.")
-@click.option("--ready-fd", type=int, metavar="N", help="Write a newline here once running.")
+@click.option("--ready-fd", type=int, metavar="N", help="Write one line here once running.")
 def command(
     config: Path,
     observe: bool,
@@ -33,13 +32,14 @@ def command(
     Example:
       dmdd guard --config board.toml --observe
     """
-    # Held for the main thread alone, so that no signal can end the guard without a park.
-    signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    stop_signals = hold_stop_signals()
+    fill_closed_streams()
     realtime.trim_start()
 
     from dmdd import log, sdnotify
     from dmdd.board.load import load_board
     from dmdd.errors import DmddError
+    from dmdd.feed import encode
     from dmdd.guard.daemon import Guard
     from dmdd.hardware.linux import LinuxPorts
     from dmdd.hardware.ports import Ports
@@ -60,11 +60,13 @@ def command(
         sdnotify.notify("READY=1")
         if ready_fd is not None:
             with contextlib.suppress(OSError):  # nobody is waiting any more
-                os.write(ready_fd, b"\n")
-        signal.sigwait(STOP_SIGNALS)
+                os.write(ready_fd, encode(board.paths.model_dump(mode="json")))
+        signal.sigwait(stop_signals)
         sdnotify.notify("STOPPING=1")
     finally:
         guard.stop()
         ports.close()
+    if guard.park_failure:
+        raise DmddError(f"could not park {guard.park_failure}")
     if guard.crashed:
         raise DmddError("the guard hit a bug, parked the display and stopped; see its log")

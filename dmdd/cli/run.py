@@ -1,15 +1,19 @@
 """`dmdd run`"""
 
+import json
 import os
+import select
 import signal
 from pathlib import Path
 
 import click
 
+from dmdd.cli._daemon import fill_closed_streams, hold_stop_signals
 from dmdd.cli._options import config_option, observe_option, record_bus_option
-from dmdd.cli.guard import STOP_SIGNALS
 
 IDLE_S = 3600.0
+# How long a request to stop waits for a guard that is still starting.
+START_WAIT_S = 2.0
 
 
 @click.command("run")
@@ -27,7 +31,10 @@ def command(config: Path, observe: bool, record_bus: Path | None) -> None:
     """
     from dmdd.cli._children import ServiceProcess, end, spawn
 
-    wakeups = {*STOP_SIGNALS, signal.SIGCHLD}
+    stop_signals = hold_stop_signals()
+    fill_closed_streams()
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it came ignored, no death would be seen
+    wakeups = {*stop_signals, signal.SIGCHLD}
     signal.pthread_sigmask(signal.SIG_BLOCK, wakeups)
     flags: list[str | Path] = ["--observe"] if observe else []
     flags += ["--record-bus", record_bus] if record_bus else []
@@ -38,19 +45,31 @@ def command(config: Path, observe: bool, record_bus: Path | None) -> None:
     )
     os.close(starting)
     service = ServiceProcess(config)
+    folders: dict[str, str] = {}
     try:
-        if not os.read(started, 1):
-            guard.wait()
+        folders = _wait_for_start(started, stop_signals)
         while guard.poll() is None:
-            wait_s = service.poll()
+            wait_s = service.poll() if folders else None
             woken = signal.sigtimedwait(wakeups, IDLE_S if wait_s is None else wait_s)
             if woken and woken.si_signo != signal.SIGCHLD:
                 break
     finally:
         end(guard)
         if guard.returncode < 0:
-            spawn("safe-stop", "--config", config).wait()
+            # The board file may be broken or gone by now, and with it the way to the hook's plan.
+            paths = {f"DMDD_PATHS__{key.upper()}": folder for key, folder in folders.items()}
+            spawn("safe-stop", "--config", config, env=os.environ | paths).wait()
         service.stop()
     if guard.returncode < 0:
         click.echo(f"dmdd: the guard was killed by signal {-guard.returncode}", err=True)
     raise SystemExit(guard.returncode if guard.returncode >= 0 else 1)
+
+
+def _wait_for_start(descriptor: int, stop_signals: set[signal.Signals]) -> dict[str, str]:
+    """The guard's `[paths]`. Empty if it ended, or if it hangs and a stop is asked for."""
+    with open(descriptor, "rb") as pipe:
+        while not select.select([pipe], [], [], START_WAIT_S)[0]:
+            if signal.sigpending() & stop_signals:
+                return {}
+        folders: dict[str, str] = json.loads(pipe.readline() or "{}")
+    return folders

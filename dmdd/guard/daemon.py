@@ -69,6 +69,7 @@ class Guard:
             self._unlock()
             raise
         self.crashed = False
+        self.park_failure = ""  # of the last park, at the stop
         self.on_crash: Callable[[], None] = lambda: None
         self._feed_group = feed_group
         self._boot = os.urandom(8).hex()
@@ -97,19 +98,16 @@ class Guard:
             self._pollers.append(self._spawn(task.name, task.run))
         for pin in engine.pin_watchers:
             self._spawn(pin.name, partial(self._watch, pin))
-        serve = partial(self._server.run, self._disk.load_events())
-        self._reporters.append(self._spawn("sockets", serve, background=True))
+        self._reporters.append(self._spawn("sockets", self._serve, background=True))
         for scribe in (self._runtime, self._disk):
             self._reporters.append(self._spawn(scribe.name, scribe.run, background=True))
 
     def stop(self) -> None:
         """Park, with every output, and end the threads. One on a hung bus is left behind."""
         engine = self.engine
-        engine.request("stop")
+        self._park_for_good()
         lines = [output.line for output in engine.parker.outputs]
         commands = [line.job for line in lines if isinstance(line, ControllerLine)]
-        with engine.lock:
-            engine.parker.park_all()
         # With no line among the outputs, the park rests on a command that is still on its way.
         give_up_s = time.monotonic() + STOP_WAIT_S
         while len(commands) == len(lines) and time.monotonic() < give_up_s:
@@ -121,7 +119,7 @@ class Guard:
             task.stop()
         _join(self._pollers)
         if not self.crashed:
-            engine.emit("stop", "the guard stopped, and the display is parked")
+            engine.emit("stop", self._stop_message())
         self._server.stop()
         self._runtime.stop()
         self._disk.stop()
@@ -129,10 +127,30 @@ class Guard:
         engine.close()
         self._unlock()
 
+    def _park_for_good(self) -> None:
+        """The outputs are driven even if the core or the engine is what broke."""
+        with self.engine.lock:
+            try:
+                self.engine.request("stop")
+            except Exception:
+                self.crashed = True
+                log.get_logger().exception("the guard could not stop in the usual way")
+            finally:
+                self.park_failure = self.engine.parker.park_all()
+
+    def _stop_message(self) -> str:
+        if self.park_failure:
+            return f"the guard stopped, and could not park {self.park_failure}"
+        return "the guard stopped" + ("" if self.engine.observe else ", and the display is parked")
+
+    def _serve(self) -> None:
+        self._server.run(self._disk.earlier_events())
+
     def _restore(self) -> None:
         """Take over what the last guard left."""
         if fault := first_cause([self._runtime.latch, self._disk.latch]):
             self.engine.restore_latch(fault)
+            self._disk.copy_latch(self._runtime)
         if self._runtime.park_requested:
             self.engine.core.requests.add("requested")
 
@@ -202,7 +220,7 @@ class Guard:
                 # Trouble with reporting never parks. A guard with a dead poller must not live on.
                 if not background:
                     self.crashed = True
-                    self.engine.request("stop")
+                    self._park_for_good()
                     self.on_crash()
                 log.get_logger().exception("a thread of the guard died", thread=name)
 

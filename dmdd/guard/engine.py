@@ -230,6 +230,7 @@ class Engine:
             elif isinstance(action, Enter):
                 self._tick.hurry()
                 self._report(action, now_s, driven_s)
+        self.warn("park_unconfirmed", self.parker.trouble)
         self.recorder.mark(now_s, self.core.checkpoint())
         if failure:
             cause = ("output_failed", f"cannot release {failure}")

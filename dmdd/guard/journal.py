@@ -3,11 +3,14 @@
 import json
 import os
 from collections import deque
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from dmdd.durable import set_aside, write_atomically
 
 KEPT_EVENTS = 5000
+MAX_LINE_BYTES = 65_536
 HEADER = b'{"format":"dmdd-events","version":1}\n'
 
 
@@ -24,15 +27,12 @@ class Journal:
         """Return the stored events. A line that a power cut tore is passed over."""
         try:
             with self._path.open("rb") as file:
-                header = file.readline(len(HEADER))
-                lines = file.readlines() if header == HEADER else []
+                if (header := file.readline(len(HEADER))) == HEADER:
+                    self._take(iter(partial(file.readline, MAX_LINE_BYTES), b""))
         except (FileNotFoundError, NotADirectoryError):
             return []
         if header != HEADER:
             raise OSError(f"{self._path} is damaged or too new; kept as {set_aside(self._path)}")
-        whole = [line for line in lines if _is_whole(line)]
-        self._lines.extend(whole)
-        self._lines_on_disk = len(lines) if whole == lines else None
         return list(self._lines)
 
     def add(self, line: bytes) -> None:
@@ -54,9 +54,19 @@ class Journal:
             self._lines_on_disk = on_disk + self._unsaved
         self._unsaved = 0
 
+    def _take(self, lines: Iterable[bytes]) -> None:
+        count, torn = 0, False
+        for line in lines:
+            if _is_whole(line):
+                self._lines.append(line)
+                count += 1
+            else:
+                torn = True
+        self._lines_on_disk = None if torn else count
+
 
 def _is_whole(line: bytes) -> bool:
     try:
         return line.endswith(b"}\n") and isinstance(json.loads(line), dict)
-    except ValueError:
+    except (ValueError, RecursionError):
         return False

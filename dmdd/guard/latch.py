@@ -1,6 +1,7 @@
 """The latch: the first cause of a fault, kept until someone clears it."""
 
 import contextlib
+import copy
 import json
 import time
 from collections.abc import Iterable
@@ -72,6 +73,13 @@ class Latch:
         cause = _Cause(**fault)
         self._stored = _Stored(version=1, kernel_boot=kernel_boot, uptime_s=uptime_s, fault=cause)
 
+    def adopt(self, other: "Latch") -> bool:
+        """Take another copy's cause, if it has one. Return whether that changed this copy."""
+        if other._stored in (None, self._stored):
+            return False
+        self._stored = copy.deepcopy(other._stored)
+        return True
+
     def clear(self) -> None:
         self._stored = None
 
@@ -97,7 +105,7 @@ class Latch:
 
 def first_cause(copies: Iterable[Latch]) -> FaultRecord | None:
     """Any copy that is set counts. One that can be read gives the cause."""
-    faults = [fault for copy in copies if (fault := copy.load())]
+    faults = [fault for latch in copies if (fault := latch.load())]
     return min(faults, key=lambda fault: fault["name"] == UNREADABLE, default=None)
 
 

@@ -96,10 +96,9 @@ class Parker:
                 return failure
         return None
 
-    def park_all(self) -> None:
-        """For a guard that is stopping, and will not be there to escalate."""
-        for output in self.outputs:
-            output.drive(run=False)
+    def park_all(self) -> str:
+        """For a guard that is stopping, and will not be there to escalate. Return the failures."""
+        return "; ".join(filter(None, (output.drive(run=False) for output in self.outputs)))
 
     def check(self, now_s: float) -> None:
         self._failed = [output for output in self._failed if output.drive(run=False)]

@@ -17,10 +17,12 @@ from dmdd.durable import sync_folder, write_atomically
 from dmdd.feed import Event, FaultRecord, encode
 from dmdd.guard import black_box, stop_hook
 from dmdd.guard.engine import Engine
-from dmdd.guard.journal import Journal
+from dmdd.guard.journal import KEPT_EVENTS, Journal
 from dmdd.guard.latch import Latch
 
 RETRY_S = 5.0
+# The sockets go on without the earlier events after this long.
+JOURNAL_WAIT_S = 5.0
 # Present while a guard runs, so the next one can tell that it did not stop by itself.
 RUNNING_FILE = "running"
 # Holds a person's park across a restart of the guard. It is in the runtime folder: a boot ends it.
@@ -83,7 +85,7 @@ class Scribe:
         if event["kind"] == "fault":
             self.latch.set(event["detail"]["fault"], event["kernel_boot"], event["uptime_s"])
             self._owe_latch()
-        elif event["kind"] == "state" and event["detail"]["previous"] == "fault":
+        elif _is_clear(event):
             self.latch.clear()
             self._owe_latch()
 
@@ -125,12 +127,31 @@ class DiskScribe(Scribe):
         self._owe_mark(RUNNING_FILE, True)
         self._journal = Journal(self._folder / "events.jsonl")
         self._boxes: list[tuple[float, FaultRecord]] = []
+        self._earlier: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
 
-    def load_events(self) -> list[bytes]:
+    def copy_latch(self, other: Scribe) -> None:
+        """For a latch that the last guard could not bring to the disk before it ended."""
+        if self.latch.adopt(other.latch):
+            self._owe_latch()
+
+    def submit(self, at_s: float, event: Event) -> None:
+        # Behind a disk that hangs, only what moves the latch goes on piling up.
+        if self._inbox.qsize() < KEPT_EVENTS or event["kind"] == "fault" or _is_clear(event):
+            super().submit(at_s, event)
+
+    def run(self) -> None:
         try:
-            return self._journal.load()
+            self._earlier.put(self._journal.load())
         except OSError as error:
+            self._earlier.put([])
             self._engine.emit("warning", f"earlier events are lost: {error}", name=self.name)
+        super().run()
+
+    def earlier_events(self) -> list[bytes]:
+        try:
+            return self._earlier.get(timeout=JOURNAL_WAIT_S)
+        except queue.Empty:
+            self._engine.warn(self.name, f"the guard gets no answer from {self._folder}")
             return []
 
     def _wait_s(self) -> float:
@@ -162,6 +183,10 @@ class DiskScribe(Scribe):
             }
             content = black_box.encode(about, fault, engine.core.rules, fault_s, window)
             self._owed["black box"] = partial(self.shelf.save, str(fault["black_box"]), content)
+
+
+def _is_clear(event: Event) -> bool:
+    return event["kind"] == "state" and event["detail"]["previous"] == "fault"
 
 
 def _exists(path: Path) -> bool:

@@ -48,6 +48,28 @@ def test_the_latch_and_its_first_cause_survive_kill_9(bench):
     wait_for(lambda: '"unclean": true' in bench.log.read_text(), "the report of the kill")
 
 
+def test_a_latch_that_never_reached_the_disk_is_put_there_by_the_next_guard(bench):
+    bench.state.write_text("in the way")
+    guard = running(bench)
+    bench.set_rail("vbias", 12)
+    wait_for((bench.runtime / "latch.json").exists)
+    killed(guard)
+    bench.state.unlink()
+    bench.start("guard")
+    wait_for((bench.state / "guard/latch.json").exists, "the latch on the disk")
+    assert "vbias_low" in (bench.state / "guard/latch.json").read_text()
+
+
+def test_a_park_that_failed_is_never_reported_as_done(bench):
+    guard = running(bench)
+    bench.park_file.unlink()
+    assert "park_unconfirmed" in [warning["name"] for warning in bench.ask("park")["warnings"]]
+    guard.terminate()
+    assert guard.wait() == 1
+    log = bench.log.read_text()
+    assert "dmdd: could not park park.0" in log and "the display is parked" not in log
+
+
 def test_a_clear_survives_a_restart(bench):
     (bench.state / "guard").mkdir(parents=True)
     (bench.state / "guard/latch.json").write_text("{torn")
@@ -104,8 +126,10 @@ def test_a_version_1_park_plan_is_followed(bench):
     assert (bench.park_file / "brightness").read_text().strip() == "0"
 
 
-def test_run_parks_for_a_guard_that_was_killed(bench):
+def test_run_parks_for_a_killed_guard_although_the_board_file_is_gone(bench):
     supervisor = running(bench, "run")
+    bench.child(supervisor, "serve")
+    bench.config.unlink()
     os.kill(bench.child(supervisor, "guard"), signal.SIGKILL)
     assert (supervisor.wait(), bench.lit) == (1, False)
 
@@ -162,10 +186,11 @@ def test_systemd_hears_ready_without_a_broker_and_then_the_watchdog(tmp_path):
     assert b"READY=1" in heard and heard.count(b"WATCHDOG=1") == 7
 
 
-def test_a_bug_in_a_poller_parks_and_ends_the_guard(bench):
+@pytest.mark.parametrize("method", ["read", "holds"])  # a request to stop needs `holds` too
+def test_a_bug_in_a_poller_parks_and_ends_the_guard(bench, method):
     sabotage = (
-        "from dmdd.safety.core import Core; from dmdd.cli.main import main; read = Core.read;"
-        "Core.read = lambda s, *a: 1 / 0 if s.state == 'running' else read(s, *a); main()"
+        f"from dmdd.safety.core import Core; from dmdd.cli.main import main; f = Core.{method};"
+        f"Core.{method} = lambda s, *a: 1 / 0 if s.state == 'running' else f(s, *a); main()"
     )
     command = [sys.executable, "-c", sabotage, "guard", "--config", bench.config]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=120)

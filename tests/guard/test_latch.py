@@ -107,6 +107,15 @@ def test_the_journal_keeps_events_across_restarts_and_passes_over_a_torn_line(tm
     assert numbers_in(path) == [1, 2, 3, 4]
 
 
+@pytest.mark.parametrize(
+    "junk", [b"[" * 50_000, b'{"seq":0' + b" " * 100_000], ids=["deep", "long"]
+)
+def test_the_journal_passes_over_a_line_that_is_too_deep_or_too_long(tmp_path, junk):
+    path = tmp_path / "events.jsonl"
+    path.write_bytes(journal.HEADER + junk + b'}\n{"seq":1}\n')
+    assert numbers_in(path) == [1]
+
+
 def test_the_journal_is_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(journal, "KEPT_EVENTS", 5)
     path = tmp_path / "events.jsonl"

@@ -1,0 +1,20 @@
+"""What waits in memory for the disk."""
+
+from dmdd.guard import storage
+from dmdd.guard.latch import Latch
+from tests.support.scripted import ScriptedBoard
+
+
+def test_behind_a_hung_disk_events_are_dropped_and_the_latch_is_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "KEPT_EVENTS", 3)
+    board = ScriptedBoard(paths={"state": str(tmp_path)}).started()
+    board.sensors.values["vbias"] = 12.0
+    board.until("fault")
+    scribe = storage.DiskScribe(board.engine)
+    for happening in [*board.happened("state")[:1] * 100, *board.happened("fault")]:
+        event = {"kind": happening.kind, "detail": happening.detail}
+        scribe.submit(happening.at_s, {**event, "kernel_boot": "boot", "uptime_s": 1.0})
+    scribe.stop()
+    scribe.run()
+    assert len((tmp_path / "guard/events.jsonl").read_bytes().splitlines()) == 1 + 3 + 1
+    assert Latch(tmp_path / "guard", freed_by_boot=False).load()["name"] == "vbias_low"
