@@ -86,7 +86,7 @@ def through_the_controller():
     table["chips"] = {"controller": {**controller, "adc": {r: n for n, r in enumerate(RAILS)}}}
     table["signals"] = {
         **{rail: {"chip": "controller", "channel": rail} for rail in RAILS},
-        "diode": {"chip": "controller", "channel": "dmd"},
+        "diode": {"chip": "controller", "channel": "remote"},
     }
     table |= {"park": [GPIO], "pins": {}, "light": {"incident_watts": 10.0}}
     table["safety"] = {"rail_period_ms": 40, "rail_timeout_ms": 150, "status_period_ms": 100}
