@@ -69,12 +69,17 @@ def test_it_follows_a_fault_without_a_reload(build, visit):
 def test_a_missing_reading_is_a_dash_and_a_gap(build, visit):
     vehicle = build().start()
     page, healthy = visit(vehicle), vehicle.guard.status
-    expect(page.locator("#plot .trace")).to_have_count(1)
+
+    def wait_on_record(celsius):
+        """The newest point is rewritten until its second ends."""
+        wait_for(lambda: celsius in [point[1] for point in vehicle.page_status()["history"][:-1]])
+
+    wait_on_record(61.5)
     vehicle.guard.change(array_celsius=None, rails={"vdd": 1.8}, unwatched_rails=["vddi"])
     expect(page.locator("#array")).to_have_text("–")
     expect(page.locator("[data-rail=vbias] .reading")).to_have_text("–no reading")
     expect(page.locator("[data-rail=vddi] .reading")).to_have_text("–not watched")
-    wait_for(lambda: None in [celsius for _, celsius in vehicle.page_status()["history"][:-1]])
+    wait_on_record(None)
     vehicle.guard.change(**healthy)
     expect(page.locator("#plot .trace")).to_have_count(2)
 
