@@ -86,7 +86,7 @@ class Guard:
     def start(self) -> None:
         engine = self.engine
         engine.on_event = self._announce
-        engine.on_cycle = self._feed_watchdog
+        engine.on_cycle = self._end_cycle
         engine.name_black_box = self._disk.shelf.next_name
         engine.longest_tick_s = min(engine.longest_tick_s, self._feed_period_s)
         if not engine.observe:
@@ -191,7 +191,8 @@ class Guard:
         self._disk.submit(happening.at_s, event)
         self._server.submit(event)
 
-    def _feed_watchdog(self, now_s: float) -> None:
+    def _end_cycle(self, now_s: float) -> None:
+        self._disk.report_hang(now_s)
         if now_s >= self._feed_due_s and not self.crashed:
             self._feed_due_s = now_s + self._feed_period_s
             sdnotify.notify("WATCHDOG=1")

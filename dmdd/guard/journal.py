@@ -6,12 +6,16 @@ from collections import deque
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
+from typing import get_origin, get_type_hints
 
 from dmdd.durable import set_aside, write_atomically
+from dmdd.feed import Event
 
 KEPT_EVENTS = 5000
 MAX_LINE_BYTES = 65_536
 HEADER = b'{"format":"dmdd-events","version":1}\n'
+_FIELDS = {key: get_origin(kind) or kind for key, kind in get_type_hints(Event).items()}
+del _FIELDS["type"]
 
 
 class Journal:
@@ -66,7 +70,10 @@ class Journal:
 
 
 def _is_whole(line: bytes) -> bool:
+    """One line that is no event would garble the feed on every connection, for good."""
     try:
-        return line.endswith(b"}\n") and isinstance(json.loads(line), dict)
-    except (ValueError, RecursionError):
+        event = json.loads(line)
+        typed = all(isinstance(event[key], kind) for key, kind in _FIELDS.items())
+        return typed and event["type"] == "event" and line.endswith(b"\n")
+    except (ValueError, RecursionError, KeyError, TypeError):
         return False

@@ -21,8 +21,8 @@ from dmdd.guard.journal import KEPT_EVENTS, Journal
 from dmdd.guard.latch import Latch
 
 RETRY_S = 5.0
-# The sockets go on without the earlier events after this long.
-JOURNAL_WAIT_S = 5.0
+# A folder that takes this long is reported, and the sockets go on without its earlier events.
+HUNG_S = 5.0
 # Present while a guard runs, so the next one can tell that it did not stop by itself.
 RUNNING_FILE = "running"
 # Holds a person's park across a restart of the guard. It is in the runtime folder: a boot ends it.
@@ -37,6 +37,7 @@ class Scribe:
         self.latch = Latch(folder, engine.board.safety.latch == "boot", sync)
         self._engine = engine
         self._folder = folder
+        self._busy_since_s = inf
         self._inbox: queue.SimpleQueue[tuple[float, Event] | None] = queue.SimpleQueue()
         plan = stop_hook.encode_plan(engine.board, engine.observe)
         self._owed: dict[str, Callable[[], None]] = {
@@ -65,16 +66,23 @@ class Scribe:
 
     def settle(self) -> None:
         failures = {}
+        self._busy_since_s = time.monotonic()
         for what, write in list(self._owed.items()):
             try:
                 write()
                 del self._owed[what]
             except OSError as error:
                 failures[what] = error.strerror or str(error)
+        self._busy_since_s = inf
         causes = ", ".join(dict.fromkeys(failures.values()))
         what = "the latch" if "latch" in failures else "its records"
         message = f"the guard cannot save {what} in {self._folder}: {causes}"
         self._engine.warn(self.name, message if causes else None)
+
+    def report_hang(self, now_s: float) -> None:
+        """For another thread to call, since one that hangs cannot say so."""
+        if now_s - self._busy_since_s >= HUNG_S:
+            self._engine.warn(self.name, f"the guard gets no answer from {self._folder}")
 
     def _wait_s(self) -> float:
         return RETRY_S
@@ -140,6 +148,7 @@ class DiskScribe(Scribe):
             super().submit(at_s, event)
 
     def run(self) -> None:
+        self._busy_since_s = time.monotonic()
         try:
             self._earlier.put(self._journal.load())
         except OSError as error:
@@ -149,9 +158,8 @@ class DiskScribe(Scribe):
 
     def earlier_events(self) -> list[bytes]:
         try:
-            return self._earlier.get(timeout=JOURNAL_WAIT_S)
+            return self._earlier.get(timeout=HUNG_S)
         except queue.Empty:
-            self._engine.warn(self.name, f"the guard gets no answer from {self._folder}")
             return []
 
     def _wait_s(self) -> float:

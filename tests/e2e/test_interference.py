@@ -92,6 +92,7 @@ def test_a_disk_that_hangs(bench):
     bench.wait_state("running")
     bench.set_rail("vdd", 1)
     wait_for(lambda: "vdd_low" in read_if_there(bench.runtime / "latch.json"), "the latch")
+    wait_for(lambda: "no answer" in warned(bench).get("storage", ""), "the warning")
     guard.terminate()
     assert (guard.wait(), bench.lit) == (0, False)
 

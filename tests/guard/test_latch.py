@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from dmdd import clock
+from dmdd.feed import encode
 from dmdd.guard import journal
 from dmdd.guard.journal import Journal
 from dmdd.guard.latch import Latch, first_cause
@@ -86,11 +87,16 @@ def test_a_version_1_latch_opens():
     assert fault["black_box"] == "000001-vbias_low.jsonl"
 
 
+def event_line(seq):
+    first = (SAMPLES / "events-v1/events.jsonl").read_bytes().splitlines()[1]
+    return encode(json.loads(first) | {"seq": seq})
+
+
 def saved(path, numbers):
     events = Journal(path)
     events.load()
     for number in numbers:
-        events.add(b'{"seq":%d}\n' % number)
+        events.add(event_line(number))
         events.save()
 
 
@@ -108,11 +114,20 @@ def test_the_journal_keeps_events_across_restarts_and_passes_over_a_torn_line(tm
 
 
 @pytest.mark.parametrize(
-    "junk", [b"[" * 50_000, b'{"seq":0' + b" " * 100_000], ids=["deep", "long"]
+    "junk",
+    [
+        b"[" * 50_000 + b"\n",
+        event_line(0).replace(b"}\n", b" " * 100_000 + b"}\n"),
+        b"{}\n",
+        b"7\n",
+        event_line(0).replace(b'"kind"', b'"kine"'),
+        event_line("0"),
+    ],
+    ids=["deep", "long", "empty", "number", "flipped bit", "wrong type"],
 )
-def test_the_journal_passes_over_a_line_that_is_too_deep_or_too_long(tmp_path, junk):
+def test_the_journal_passes_over_a_line_that_is_no_event(tmp_path, junk):
     path = tmp_path / "events.jsonl"
-    path.write_bytes(journal.HEADER + junk + b'}\n{"seq":1}\n')
+    path.write_bytes(journal.HEADER + junk + event_line(1))
     assert numbers_in(path) == [1]
 
 
