@@ -1,13 +1,18 @@
 """The `dmdd` command. It imports only the command that was asked for."""
 
+import errno
 import importlib
+import io
+import os
 import pkgutil
+import sys
 from typing import Any
 
 import click
 
 import dmdd.cli
 from dmdd import __version__
+from dmdd.cli._daemon import fill_closed_streams
 from dmdd.errors import DmddError, suggest
 
 
@@ -56,4 +61,13 @@ def cli() -> None:
 
 
 def main() -> None:
-    cli(prog_name="dmdd")
+    fill_closed_streams()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a serial console may have no degree sign
+    try:
+        cli(prog_name="dmdd")
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the last flush would fail as well
+        raise SystemExit(f"dmdd: cannot write: {error.strerror}") from None

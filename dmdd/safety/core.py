@@ -130,9 +130,10 @@ class Core:
         rereads = self._suspicions.rereads
         for source in list(self._silence.lost(now_s, self.state in SHOWING, starved, rereads)):
             name = source.name
-            message = f"{name} has given no valid reading for {source.timeout_s * 1000:g} ms"
+            since_s = self._silence.heard_s.get(name)
+            span = "since the start" if since_s is None else f"for {source.timeout_s * 1000:g} ms"
+            message = f"{name} has given no valid reading {span}"
             if source.vital:
-                since_s = self._silence.heard_s.get(name)
                 self._latch(Fault(f"{name}_lost", message, name, since_s=since_s), now_s)
             else:
                 self._values.pop(name, None)

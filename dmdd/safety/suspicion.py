@@ -33,6 +33,9 @@ class Suspicions:
         for suspect in self.open.values():
             suspect.unread.difference_update(signals)
 
+    def age_s(self, check: str, now_s: float) -> float:
+        return now_s - self.open[check].since_s if check in self.open else 0.0
+
     def confirmed_since(
         self, check: str, broken: bool, signals: tuple[str, ...], now_s: float
     ) -> float | None:

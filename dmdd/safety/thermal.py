@@ -6,6 +6,8 @@ from dmdd.safety.rules import LIGHT, ThermalRule
 from dmdd.safety.suspicion import Suspicions
 
 PARKING_ALARMS = ("hot", "cold")
+# An alarm waits this long for the light to be read again, and no longer: its bus may have hung.
+LIGHT_REREAD_S = 0.0625
 
 
 def array_celsius(rule: ThermalRule, sensor_celsius: float, light_ratio: float = 1.0) -> float:
@@ -37,7 +39,6 @@ class ThermalMonitor:
             return
         # A parked display reports no light, but will have some as soon as it starts.
         dimmed = showing and LIGHT in self._values
-        signals = (rule.signal, LIGHT) if dimmed else (rule.signal,)
         celsius = array_celsius(rule, sensor_celsius, self._values[LIGHT] if dimmed else 1.0)
         for alarm, broken in (
             ("hot", celsius >= rule.park_max_celsius),
@@ -46,6 +47,8 @@ class ThermalMonitor:
             ("cold", sensor_celsius <= rule.park_min_celsius),
         ):
             broken = broken and alarm not in self.alarms
+            with_light = dimmed and self._suspicions.age_s(alarm, now_s) < LIGHT_REREAD_S
+            signals = (rule.signal, LIGHT) if with_light else (rule.signal,)
             if self._suspicions.confirmed_since(alarm, broken, signals, now_s) is not None:
                 self.alarms.add(alarm)
                 del self._suspicions.open[alarm]

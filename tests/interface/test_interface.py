@@ -1,13 +1,16 @@
 """Commands, flags and board-file keys keep working in every release, so a change must show."""
 
 import json
+import os
 import re
+import subprocess
 
 import pytest
 from click.testing import CliRunner
 
 from dmdd.cli.main import cli
 from tests.interface.reference import board_schema, reference
+from tests.support.bench import DMDD
 from tests.support.golden import assert_golden
 from tests.support.tools import ROOT
 
@@ -39,3 +42,15 @@ def test_the_board_file_reference_is_current():
 def test_a_misspelt_command_gets_the_nearest_one():
     shown = CliRunner().invoke(cli, ["staus"])
     assert shown.exit_code == 2 and "did you mean 'status'" in shown.stderr
+
+
+def test_an_ascii_terminal_or_a_full_disk_gives_no_traceback():
+    check = [*DMDD, "check", "--config", ROOT / "config/DLP3940S-Q1.toml"]
+    plain = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    assert b"is valid" in subprocess.run(check, env=plain, capture_output=True, check=True).stdout
+    with open("/dev/full", "w") as full:
+        failed = subprocess.run(check, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (failed.returncode, failed.stderr) == (
+        1,
+        "dmdd: cannot write: No space left on device\n",
+    )

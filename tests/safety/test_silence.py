@@ -145,6 +145,6 @@ def test_such_a_chip_is_watched_once_the_display_shows():
 def test_a_lost_side_signal_warns_until_it_is_back():
     rig = Rig(make_rules(extra=[Source("window", 1.0, vital=False)]), window=None).started()
     rig.run(5)
-    assert rig.core.warnings == {"window_lost": "window has given no valid reading for 1000 ms"}
+    assert rig.core.warnings == {"window_lost": "window has given no valid reading since the start"}
     assert rig.read(window=30.0) == [Warn("window_lost", None)]
     assert (rig.entered, rig.core.warnings) == ([], {})

@@ -1,7 +1,7 @@
 import pytest
 
 from dmdd.safety.rules import Source
-from dmdd.safety.thermal import array_celsius
+from dmdd.safety.thermal import LIGHT_REREAD_S, array_celsius
 from tests.support.rig import STEP_S, THERMAL, Rig, make_rules
 
 
@@ -110,6 +110,14 @@ def test_one_bad_light_reading_does_not_park(glitch):
     rig.core.read(["light"], [glitch], rig.now_s)
     rig.core.read(["diode"], [93.0], rig.now_s)  # the other bus answers first
     assert rig.run(1).entered == []
+
+
+def test_a_hung_light_bus_does_not_hold_up_a_hot_park():
+    rig = dimmable().started()
+    rig.read(light=1.0)
+    rig.hung.add("light")
+    rig.values["diode"] = 95.0
+    assert rig.until("parked") == STEP_S + LIGHT_REREAD_S
 
 
 def test_a_dark_display_is_not_started_into_heat():
