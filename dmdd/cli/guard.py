@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from dmdd.cli._daemon import fill_closed_streams, hold_stop_signals
 from dmdd.cli._options import config_option, observe_option, record_bus_option
+from dmdd.cli._signals import hold_stop_signals
 from dmdd.guard import realtime
 
 
@@ -33,7 +33,6 @@ def command(
       dmdd guard --config board.toml --observe
     """
     stop_signals = hold_stop_signals()
-    fill_closed_streams()
     realtime.trim_start()
 
     from dmdd import log, sdnotify

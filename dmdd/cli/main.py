@@ -12,7 +12,6 @@ import click
 
 import dmdd.cli
 from dmdd import __version__
-from dmdd.cli._daemon import fill_closed_streams
 from dmdd.errors import DmddError, suggest
 
 
@@ -61,7 +60,7 @@ def cli() -> None:
 
 
 def main() -> None:
-    fill_closed_streams()
+    _fill_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a serial console may have no degree sign
     try:
@@ -71,3 +70,12 @@ def main() -> None:
             raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the last flush would fail as well
         raise SystemExit(f"dmdd: cannot write: {error.strerror}") from None
+
+
+def _fill_closed_streams() -> None:
+    """Otherwise a park output could get descriptor 2, and the log with it."""
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            descriptor = os.open(os.devnull, os.O_RDWR)  # the lowest free one: this stream's
+            os.set_inheritable(descriptor, True)
+            setattr(sys, name, os.fdopen(descriptor, "r+"))

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from dmdd.cli._daemon import fill_closed_streams, hold_stop_signals
 from dmdd.cli._options import config_option, observe_option, record_bus_option
+from dmdd.cli._signals import hold_stop_signals
 
 IDLE_S = 3600.0
 # How long a request to stop waits for a guard that is still starting.
@@ -32,7 +32,6 @@ def command(config: Path, observe: bool, record_bus: Path | None) -> None:
     from dmdd.cli._children import ServiceProcess, end, spawn
 
     stop_signals = hold_stop_signals()
-    fill_closed_streams()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it came ignored, no death would be seen
     wakeups = {*stop_signals, signal.SIGCHLD}
     signal.pthread_sigmask(signal.SIG_BLOCK, wakeups)

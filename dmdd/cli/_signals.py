@@ -1,8 +1,6 @@
 """What `guard` and `run` do first, so that the way they were started cannot harm the display."""
 
-import os
 import signal
-import sys
 
 # Each of these would otherwise end the process with no park.
 _ENDING = ("SIGTERM", "SIGINT", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGALRM")
@@ -18,12 +16,3 @@ def hold_stop_signals() -> set[signal.Signals]:
     for number in (signal.SIGTSTP, signal.SIGTTOU):
         signal.signal(number, signal.SIG_IGN)
     return stop_signals
-
-
-def fill_closed_streams() -> None:
-    """Otherwise a park output could get descriptor 2, and the log with it."""
-    for name in ("stdin", "stdout", "stderr"):
-        if getattr(sys, name) is None:
-            descriptor = os.open(os.devnull, os.O_RDWR)  # the lowest free one: this stream's
-            os.set_inheritable(descriptor, True)
-            setattr(sys, name, os.fdopen(descriptor, "r+"))
