@@ -20,6 +20,12 @@ COMMAND = {"driver": "controller", "chip": "dlpc"}
 PIN = {"chip": "/dev/gpiochip0", "line": 4}
 NO_MIRROR_RAILS = dict.fromkeys(["voffset", "vbias", "vreset"])
 
+# With no rise, the room between the two parks is exactly the two hystereses.
+NO_ROOM = {
+    "light": {"celsius_per_watt": 0},
+    "limits": {"array_min_celsius": 20, "array_max_celsius": 30},
+}
+
 
 def board(**changes):
     return parse_board(board_table(**changes))
@@ -33,6 +39,12 @@ def through(span, signal="vbias", gain=1.0, offset=0.0, **chip):
 
 def rail_limits(**volts):
     return {"limits": {"rails": {"vbias": volts}}}
+
+
+def two_on_one_bus(first, second, read_s):
+    changes = through(Channel("volts", read_s=read_s), first)
+    changes["signals"][second] = {"chip": "adc", "channel": "b"}
+    return changes
 
 
 def slow_neighbour(rail_s, status_s, **safety):
@@ -157,6 +169,10 @@ REFUSED = [
     (slow_neighbour(0.004, 0.011), "bus-1 would be busy 102%"),
     (through(Channel("celsius", read_s=0.101), "diode"), "busy 101%"),
     (slow_neighbour(0.001, 0.0745, status_period_ms=500), "can hold bus-1 for 74 ms"),
+    (two_on_one_bus("vdd", "vddi", 0.003), "take 6.0 ms to read"),
+    (two_on_one_bus("diode", "ambient", 0.06), "busy 120%"),
+    ({"frames": {"path": "/f", "width": 8, "height": 8, "mode": "1x1"}}, "has no mode '1x1'"),
+    (NO_ROOM, "could never run"),
     ({"safety": {"rail_period_ms": 51}}, "rail_period_ms: must be at most half"),
     ({"safety": {"temperature_period_ms": 501}}, "temperature_period_ms: must be at most half"),
     ({"safety": {"status_period_ms": 501}}, "status_period_ms: must be at most half"),
@@ -190,6 +206,8 @@ def test_the_refusals_word_for_word():
         through(Channel("celsius", -37.1, 102), "diode"),
         through(Channel("volts"), "diode", gain=100, offset=-50),
         through(Channel("volts", read_s=0.005)),
+        through(Channel("level")),
+        through(Channel("celsius"), "diode", controller=True, status_s=0.05),
         through(Channel("celsius", read_s=0.1), "diode"),
         slow_neighbour(0.001, 0.074, status_period_ms=500),
         {"safety": {"rail_period_ms": 50}},
