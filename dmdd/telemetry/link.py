@@ -133,7 +133,10 @@ class Link:
                 await self._send(client)
                 for task in companions:
                     task.cancel()
-        except* aiomqtt.MqttError as errors:
+        except ExceptionGroup as errors:
+            # Not `except*`: Debian 12's Python 3.11.2 wraps what that raises in a new group.
+            if errors.split(aiomqtt.MqttError)[1]:
+                raise
             first: BaseException = errors
             while isinstance(first, BaseExceptionGroup):
                 first = first.exceptions[0]
