@@ -69,7 +69,7 @@ class Hud(Machine):
         return self.attempt(f"nsenter -t {pid} --mount --net setpriv {become} bash -ec '{script}'")
 
     def events_written(self):
-        return self._json_lines("/var/lib/dmdd/guard/events.jsonl")
+        return self._json_lines("/var/lib/dmdd/guard/events.jsonl")[1:]  # after the header
 
     def events_published(self):
         return self._json_lines("/run/rig/events")

@@ -81,3 +81,14 @@ def test_a_fault_parks_while_the_service_is_frozen(hud):
     hud.set_vbias(12)
     hud.wait_state("fault")
     assert hud.outputs == PARKED
+
+
+def test_the_service_outlives_a_lost_connection(hud):
+    def connections():
+        return hud.run(f"journalctl -u {SERVICE} -o cat").count("broker connected")
+
+    pid, before = hud.show(SERVICE, "MainPID"), connections()
+    # A broker drops a client when another takes its name.
+    hud.run("mosquitto_pub -h 127.0.0.1 -i dmdd-hud-01 -t nothing -n")
+    hud.wait(lambda: connections() > before, "a new connection")
+    assert hud.show(SERVICE, "MainPID") == pid

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.system.hud import BOARD_FILE, DMDD, FAN, GUARD, LIT, PARKED
+from tests.system.hud import DMDD, FAN, GUARD, LIT, PARKED
 
 
 @pytest.mark.parametrize(("span", "top_code"), [("standard", 0x7F), ("extended", 0xFF)])
@@ -16,8 +16,9 @@ def test_tmp411_decoding_equals_the_kernels(hud, span, top_code):
 
 
 def test_probe_names_the_kernel_driver_that_holds_an_address(hud):
-    hud.run(f"sed s/0x4c/0x3e/ {BOARD_FILE} >/run/rig/held.toml")
-    status, output = hud.attempt(f"{DMDD} probe --config /run/rig/held.toml --json")
+    # The fan controller's address, and a runtime folder in which probe finds no guard.
+    settings = "DMDD_CHIPS__SENSOR__ADDRESS=0x3e DMDD_PATHS__RUNTIME=/run/rig"
+    status, output = hud.attempt(f"{settings} {DMDD} probe --json")
     detail = json.loads(output)["signals"]["diode"]["detail"]
     assert status == 1
     assert "/dev/i2c-0 address 0x3e" in detail

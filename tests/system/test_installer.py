@@ -15,7 +15,7 @@ def test_installing_again_leaves_the_display_alone(hud):
 def test_removing_parks_and_installing_brings_the_display_back(hud):
     hud.run(f"{DMDD} install --remove")
     assert hud.led == "0"
-    assert hud.run("find /etc/systemd /etc/udev /etc/sysusers.d -name '*dmdd*'") == ""
+    assert "dmdd" not in hud.run("ls -R /etc/systemd /etc/udev /etc/sysusers.d")
     hud.run(f"test -s /var/lib/dmdd/guard/events.jsonl; chown root {DEVICES}")
 
     hud.run(f"{DMDD} install")
@@ -41,3 +41,13 @@ def test_it_needs_root(hud):
     status, output = hud.attempt(f"setpriv --reuid nobody {DMDD} install")
     assert status == 1
     assert "needs root" in output
+
+
+def test_a_drop_in_holds_the_guard_to_named_devices(hud):
+    drop_in = f"/run/systemd/system/{GUARD}.d"
+    lines = "'[Service]' DeviceAllow= 'DeviceAllow=/dev/i2c-0 rw' 'DeviceAllow=/dev/gpiochip0 rw'"
+    hud.run(f"mkdir {drop_in}; printf '%s\\n' {lines} >{drop_in}/devices.conf")
+    hud.run(f"systemctl daemon-reload; systemctl restart {GUARD}")
+    assert "char-i2c" not in hud.show(GUARD, "DeviceAllow")
+    assert hud.wait_state("running")["signals"]["diode"] == 30
+    hud.run(f"rm -r {drop_in}; systemctl daemon-reload")
