@@ -86,7 +86,7 @@ class Core:
     ) -> Sequence[Action]:
         """Take a chip's valid status."""
         self._silence.heard_s[chip] = now_s
-        if new := self._flags.new_faults(chip, faults, self.state, now_s):
+        if new := self._flags.new_faults(chip, faults, self.state in LIT, now_s):
             message = f"{chip} reports {', '.join(new)}"
             self._latch(Fault(f"{chip}_{new[0]}", message, chip, since_s=now_s), now_s)
         for name, text in self._flags.warnings(chip, warnings, now_s):

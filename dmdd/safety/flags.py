@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from dmdd.safety.rules import Source
-from dmdd.safety.states import LIT, State
 
 
 class FlagMonitor:
@@ -19,15 +18,15 @@ class FlagMonitor:
         self._warnings: dict[tuple[str, str], float] = {}
 
     def new_faults(
-        self, chip: str, faults: Sequence[str], state: State, now_s: float
+        self, chip: str, faults: Sequence[str], lit: bool, now_s: float
     ) -> Sequence[str]:
         if not self._sources[chip].gated:
             return faults
         old = [flag for flag in faults if (chip, flag) in self.leftovers]
         self.leftovers = {key: at_s for key, at_s in self.leftovers.items() if key[0] != chip}
-        for flag in old if state is State.STARTING else faults:
+        for flag in faults:
             self.leftovers[chip, flag] = now_s
-        return [flag for flag in faults if flag not in old and state in LIT]
+        return [flag for flag in faults if flag not in old and lit]
 
     def release(self, now_s: float) -> None:
         """A chip that fell silent has lost its power, and its flags with it."""

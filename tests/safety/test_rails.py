@@ -1,6 +1,8 @@
 import pytest
 
 from dmdd.safety.actions import Enter, Fault, Reread
+from dmdd.safety.core import Checkpoint
+from dmdd.safety.states import State
 from tests.support.rig import NOMINAL, OFF, RAIL_NAMES, RAILS, STEP_S, Rig, make_rules
 
 SIDES = [(rail, side) for rail in RAILS for side in ("low", "high")]
@@ -153,6 +155,28 @@ def test_a_rail_that_misses_the_deadline_is_a_fault():
     assert rig.until("fault") == pytest.approx(4.0, abs=2 * STEP_S)
     message = "not started after 4000 ms: vbias is at 12.000 V"
     assert rig.core.fault == Fault("startup_timeout", message, "vbias", None, rig.now_s)
+
+
+def test_the_start_up_deadline_is_met_exactly_and_asks_for_every_reread_that_is_due():
+    rig = Rig(make_rules(startup_timeout_s=0.85), **{**OFF, "vdd": 1.8, "vddi": 1.8})
+    rig.until("starting")
+    rig.hung = {"diode"}
+    rig.run(0.74)
+    rig.now_s += 0.0625
+    rig.read(*RAIL_NAMES)
+    assert rig.tick() == [Reread(("diode", "voffset", "vbias", "vreset"))]
+    rig = Rig(make_rules(startup_timeout_s=0.05), **OFF)
+    rig.until("starting")
+    rig.now_s = rig.core.due_s
+    rig.tick()
+    assert rig.core.fault.name == "startup_timeout"
+
+
+def test_a_rail_with_no_reading_yet_hides_no_other_pairs_difference():
+    rig = Rig(make_rules(settle_s=0), vdd=None, voffset=0.0)
+    rig.core.resume(Checkpoint(State.STARTING, rig.now_s, (), ()), rig.now_s)
+    rig.read(*RAIL_NAMES)
+    assert rig.core.fault.name == "vbias_voffset_difference"
 
 
 def test_every_late_rail_is_named():
