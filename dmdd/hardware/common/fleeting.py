@@ -33,12 +33,21 @@ class FleetingErrors:
             self._unjudged = 0 if retried else word
             again = [self._read() for _ in range(REREADS)]
             self._unjudged = 0
-            if not self._was_cleared_by_reading(word, again[0]):
+            if self._came_in_halves(word, again[0], again[1]):
+                self.word = word | again[0]
+                sure = seen = self.word & self._mask
+            elif not self._was_cleared_by_reading(word, again[0]):
                 for other in again:
                     sure &= other
                     seen |= other & self._mask
         self._standing = sure
         return names_in(sure, self._bits) + [TRANSIENT] * (seen != sure)
+
+    def _came_in_halves(self, word: int, second: int, third: int) -> bool:
+        """An error that falls between two transfers shows its bit and its summary a read apart."""
+        return not self._was_cleared_by_reading(word, second) and self._was_cleared_by_reading(
+            word | second, third
+        )
 
     def _was_cleared_by_reading(self, word: int, again: int) -> bool:
         return (

@@ -85,6 +85,23 @@ def test_an_error_that_stays_counts_at_the_first_look(setup):
     assert rig.flags() == (["dmd_training"], [])
 
 
+@both
+@pytest.mark.parametrize("after_transfer", range(8))
+def test_a_one_off_error_counts_between_any_two_transfers(setup, after_transfer):
+    rig = Tapped(setup)
+    rig.poll()
+    turns = iter(range(1000))
+
+    def strike(_, reply):
+        if next(turns) == after_transfer:
+            rig.model.inject("one-off-error")
+        return reply
+
+    rig.tap.alter = strike
+    faults = [name for _ in range(5) for name in rig.flags()[0]]
+    assert faults == [rig.model.one_off_flag]
+
+
 @pytest.mark.parametrize(("setup", "first_reread"), [("dlpc3436", 3), ("dlpc84xx", 6)])
 def test_a_one_off_error_outlives_a_bus_error_in_its_reread(setup, first_reread):
     rig = Tapped(setup)
