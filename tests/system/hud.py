@@ -12,6 +12,11 @@ FAN = "/sys/bus/i2c/devices/0-003e/hwmon/hwmon*/pwm1"
 LIT, PARKED = ("1", "1"), ("0", "0")
 
 
+def heat_to(celsius):
+    """The command that sets the TMP411's remote reading, in its extended range."""
+    return f"i2cset -y 0 0x4c 0x01 {celsius + 64} w"
+
+
 class Hud(Machine):
     def make_healthy(self):
         """Running, whatever the test before did."""
@@ -32,7 +37,7 @@ class Hud(Machine):
         self.run(f"printf %06d {round(volts * 1000)} 1<>/run/rig/rails/in3_input")
 
     def set_celsius(self, celsius):
-        self.run(f"i2cset -y 0 0x4c 0x01 {celsius + 64} w")
+        self.run(heat_to(celsius))
 
     def break_board_file(self):
         self.run(f"echo '[[[ not TOML' >{BOARD_FILE}")

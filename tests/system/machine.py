@@ -74,8 +74,8 @@ class Machine:
         command = [
             *(tool("qemu-system-x86_64"), "-nodefaults", "-no-reboot", "-display", "none"),
             *("-machine", "pc", "-accel", "tcg", "-cpu", "Nehalem,+rdrand", "-m", "1536"),
-            # The guest's clock counts its instructions. A slow or busy host then takes longer,
-            # but cannot trip the shipped watchdog or the default time-outs.
+            # A working guest's clock counts its instructions. A slow or busy host then only takes
+            # longer, instead of tripping the shipped watchdog and the default time-outs.
             *("-icount", "shift=0", "-rtc", "clock=vm"),
             *("-kernel", kernel, "-initrd", initramfs, "-append", KERNEL_OPTIONS),
             *("-serial", f"file:{self._console}"),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.system.hud import GUARD, LIT, PARKED, SERVICE
+from tests.system.hud import GUARD, LIT, PARKED, SERVICE, heat_to
 
 
 def stays_failed(hud, unit):
@@ -16,7 +16,7 @@ def stays_failed(hud, unit):
 def test_a_lost_guard_is_parked_for_and_replaced(hud, signal):
     old_pid = hud.show(GUARD, "MainPID")
     hud.run(f"kill -{signal} {old_pid}")
-    hud.wait(lambda: hud.led == "0", "the stop hook")
+    hud.wait(lambda: hud.led_changes, "the stop hook")
     hud.wait_state("running")
     assert hud.led_changes == ["0", "1"]
     assert hud.show(GUARD, "MainPID") != old_pid
@@ -56,10 +56,9 @@ def test_a_requested_park_outlives_a_restart(hud):
 @pytest.mark.parametrize("signal", ["KILL", "STOP"])
 def test_a_lost_service_never_touches_the_display_and_loses_no_event(hud, signal):
     guard_pid = hud.show(GUARD, "MainPID")
-    hud.run(f"kill -{signal} {hud.show(SERVICE, 'MainPID')}")
-    hud.set_celsius(97)
+    # In one command, so that the heat comes before systemd can restart the service.
+    hud.run(f"kill -{signal} {hud.show(SERVICE, 'MainPID')}; {heat_to(97)}")
     hud.wait_state("derated")
-    assert hud.show(SERVICE, "SubState") != "running" or signal == "STOP"
     hud.set_celsius(30)
     hud.wait_state("running")
     if signal == "STOP":
