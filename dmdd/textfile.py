@@ -31,6 +31,8 @@ _LOOK_ALIKES = {
     "\N{NO-BREAK SPACE}": "a no-break space; type a plain one",
     "−–": "a typographic minus; type a hyphen (-)",
 }
+# `dmdd init` writes a bare "?" for a value that only the board's maker knows.
+_PLACEHOLDER = re.compile(r"(?:^|[=\[,])\s*\?\s*(?:[,\]}]|$)")
 
 
 def detect_encoding(head: bytes) -> str:
@@ -89,12 +91,17 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _syntax_message(path: Path, text: str, problem: str) -> str:
     """Names the line but never quotes it, because it may hold a password."""
-    lines = text.split("\n")
     place = re.search(r"at line (\d+)", problem)
     number = int(place[1]) if place else len(text.rstrip().split("\n"))
+    line = text.split("\n")[number - 1].partition("#")[0]
+    if _PLACEHOLDER.search(line):
+        return (
+            f'{path}, line {number}: a "?" is still to be filled in. Put your board\'s value '
+            'in its place, or turn the setting off with a "#" in front'
+        )
     message = f"{path}, line {number}: not valid TOML: {problem.partition(' (at ')[0]}"
     for characters, advice in _LOOK_ALIKES.items():
-        if set(characters) & set(lines[number - 1].partition("#")[0]):
+        if set(characters) & set(line):
             return f"{message}. The line has {advice}"
     return message
 

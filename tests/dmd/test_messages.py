@@ -41,6 +41,9 @@ def test_any_encoding_and_line_end_reads_the_same(encoding, line_end, read):
         (f"a = 1\npassword = {SECRET}", "line 2: not valid TOML"),
         (f'a = 1\npassword = "{SECRET}', "line 2: not valid TOML"),
         (f"password = “{SECRET}”", "curly quotes"),
+        ("a = 1\nmode = ?  # 0 or 3", r'line 2: a "\?" is still to be filled in'),
+        ("calibration = [[0, 0], [?, 100]]", "Put your board's value in its place"),
+        (f"url = mqtt://{SECRET}/?", "not valid TOML"),
         ("offset = −33", "a typographic minus"),
         ("gain\N{NO-BREAK SPACE}= 1", "a no-break space"),
         ("Gain = 1\ngain = 2", "'gain' is given twice"),
@@ -50,7 +53,7 @@ def test_any_encoding_and_line_end_reads_the_same(encoding, line_end, read):
         ("a = " + "9" * 5000, "too long"),
         ("#" * (1 << 21), "too large"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_a_broken_file_is_named_by_cause_and_never_quoted(content, message, read):
     with pytest.raises(InputError, match=message) as caught:
