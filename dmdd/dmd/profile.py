@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -47,6 +48,7 @@ class Profile(Settings):
     @field_validator("name")
     @classmethod
     def _check_name(cls, name: str) -> str:
+        name = unicodedata.normalize("NFC", name)  # macOS may save a letter and its accent apart
         # It goes into metric labels, pages and payloads.
         if not re.fullmatch(r"\w[\w ._+-]*", name):
             raise ValueError("may hold letters, digits, spaces and . _ + -")

@@ -40,6 +40,10 @@ def test_the_example_changes_only_what_it_names():
     assert (own.rails["vbias"].max_volts, base.rails["vbias"].discharged_volts) == (18.5, None)
 
 
+def test_a_name_reads_the_same_with_its_accent_saved_apart(load):
+    assert load(BASED.replace("Mine", "Pru\N{COMBINING DIAERESIS}fling")).name == "Prüfling"
+
+
 def test_another_absorption_model_replaces_the_table(load):
     profile = load(BASED + '[thermal.absorption]\nmodel = "fixed"\nabsorptivity = 0.5')
     assert array_temperature(profile, diode_celsius=50, incident_watts=9) == pytest.approx(50.5)
