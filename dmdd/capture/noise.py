@@ -15,6 +15,7 @@ _SAMPLES_PER_LAG = 200
 # 80 % of a Gaussian's second differences are within this many of its σ: 1.2816 × √6.
 _QUANTILE, _QUANTILE_SIGMAS = 0.8, 3.139
 _MOST_OF_IT = 0.7
+_FEWEST_FLICKERS = 8
 
 
 class Noise(NamedTuple):
@@ -38,4 +39,12 @@ def estimate_noise(volts: Floats) -> Noise:
             spreads[lag] = float(np.partition(bends, rank)[rank])
     widest = max(spreads.values())
     slowness = next(lag for lag, spread in spreads.items() if spread >= _MOST_OF_IT * widest)
-    return Noise(SIGMAS * widest / _QUANTILE_SIGMAS, RUN_SAMPLES * slowness)
+    noise_volts = max(SIGMAS * widest / _QUANTILE_SIGMAS, _flicker_volts(volts))
+    return Noise(noise_volts, RUN_SAMPLES * slowness)
+
+
+def _flicker_volts(volts: Floats) -> float:
+    """A quiet trace rests on one code of the scope's ADC, and now and then shows the next."""
+    steps = np.diff(volts)
+    flickers = np.abs(steps[1:][(volts[2:] == volts[:-2]) & (steps[1:] != 0)])
+    return float(flickers.min()) if len(flickers) >= _FEWEST_FLICKERS else 0.0

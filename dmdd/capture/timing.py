@@ -34,8 +34,25 @@ class TimingRule:
     loads: list[Mark]
     spare_s: float
     after: bool
+    lenient: Mark | None = None  # `support`, by another reading of the data sheet
+
+    @property
+    def marks(self) -> list[Mark]:
+        return [self.support, *self.loads, *filter(None, [self.lenient])]
 
     def result(self, captured: set[str], timebase: Timebase) -> Result:
+        worst = self._worst(captured, timebase)
+        if self.lenient is None or worst.verdict != "failed" or worst.margin_s is None:
+            return worst
+        if replace(self, support=self.lenient)._worst(captured, timebase).verdict == "failed":
+            return worst
+        detail = (
+            f"{worst.detail}. That is too short, but the data sheet can also be read as "
+            f"counting from {self.lenient.label}, and the capture does not break that reading"
+        )
+        return replace(worst, verdict="not_judgeable", detail=detail)
+
+    def _worst(self, captured: set[str], timebase: Timebase) -> Result:
         absent = [rail for rail in self.blank.rails if rail not in captured]
         loads = [load for load in self.loads if load.rail in captured]
         if self.support.rail in absent or not loads:
@@ -158,12 +175,15 @@ def timing_rules(profile: Profile) -> Iterator[TimingRule]:
         yield rule(f"{name}_first_up", text, sequencing.source, in_range[name], mirrors)
     if delay := sequencing.delay:
         first = Mark(profile, delay.first, delay.first_volts, supports=True)
+        lenient_volts = delay.lenient_first_volts
+        lenient = Mark(profile, first.rail, lenient_volts, supports=True) if lenient_volts else None
         for name in delay.then:
             then = Mark(profile, name, delay.then_volts, supports=False)
             text = (
                 f"{delay.min_ms:g} ms from {first.rail} at {first.label} to {name} at {then.label}"
             )
-            yield rule(f"{name}_delay", text, delay.source, first, [then], delay.min_ms / 1e3)
+            strict = rule(f"{name}_delay", text, delay.source, first, [then], delay.min_ms / 1e3)
+            yield replace(strict, lenient=lenient)
     for name in logic:
         text = f"{name} in range until the mirror rails are discharged"
         yield rule(f"{name}_last_down", text, sequencing.source, in_range[name], mirrors)

@@ -264,6 +264,9 @@ class Delay(Cited):
 
     first: RailName
     first_volts: Positive
+    lenient_first_volts: Positive | None = Field(
+        None, description="A lower level, where the data sheet can also be read as giving that."
+    )
     then: list[RailName] = Field(min_length=1)
     then_volts: Positive
     min_ms: Positive

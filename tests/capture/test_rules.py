@@ -3,7 +3,7 @@ import pytest
 
 from dmdd import builtin_names, load_profile
 from dmdd.capture import capture, level
-from tests.support.waveforms import cycle, times
+from tests.support.waveforms import cycle, times, write
 
 T = times()
 FINE = times(1e-6)
@@ -74,7 +74,23 @@ def test_the_hold_is_judged_to_a_few_samples(hold_us, verdict, judge):
 def test_the_dlp230np_counts_its_delay_from_6_volts_and_frees_vreset(judge):
     changes_ms = {"vbias": (5.2, 12), "vreset": (2, 12.5)}
     assert not having("failed", judge(T, cycle(T, "DLP230NP", **changes_ms), "DLP230NP"))
-    assert having("failed", judge(T, cycle(T, **changes_ms))) == {"vbias_delay", "vreset_delay"}
+    assert having("failed", judge(T, cycle(T, **changes_ms))) == {"vreset_delay"}
+
+
+@pytest.mark.parametrize("dmd", ["DLP3940S-Q1", "DLP391TP"])
+@pytest.mark.parametrize(
+    ("vbias_ms", "verdict"), [(5.1, "failed"), (5.2, "not_judgeable"), (5.35, "passed")]
+)
+def test_a_delay_that_the_sheet_gives_two_ways_is_judged_by_both(dmd, vbias_ms, verdict, judge):
+    rule = judge(T, cycle(T, vbias=(vbias_ms, 12)), dmd)["vbias_delay"]
+    assert rule["verdict"] == verdict
+    assert ("counting from 6 V" in rule["detail"]) == (verdict == "not_judgeable")
+
+
+def test_a_voffset_that_never_settles_has_no_lenient_reading(judge):
+    volts = cycle(T)
+    volts["voffset"] *= 0.8
+    assert judge(T, volts)["vbias_delay"]["verdict"] == "failed"
 
 
 @pytest.mark.parametrize("dmd", ["DLP3940S-Q1", "DLP4620S-Q1", "DLP3021-Q1"])
@@ -93,6 +109,15 @@ def test_voffset_may_not_overshoot_its_recommended_range(judge):
     volts = cycle(T)
     volts["voffset"][900] = 10.7
     assert having("failed", judge(T, volts)) == {"voffset_transient"}
+
+
+@pytest.mark.parametrize(("vbias_volts", "noted"), [(17, True), (18.5, False), (18.8, True)])
+def test_a_rail_that_runs_outside_its_range_is_noted(vbias_volts, noted, report, tmp_path):
+    volts = cycle(T, noise=0.001)
+    volts["vbias"] *= vbias_volts / 18
+    found = report(write(tmp_path / "capture.csv", T, volts))
+    assert not found["violations"]
+    assert any("outside its recommended range" in note for note in found["notes"]) == noted
 
 
 def test_a_brown_out_under_live_mirrors_fails(judge):
@@ -180,6 +205,15 @@ def test_the_noise_of_an_oversampled_8_bit_scope_is_no_violation(judge):
     rules = judge(times(2e-7), volts)
     assert not having("failed", rules)
     assert rules["vbias_delay"]["verdict"] == rules["vdd_hold"]["verdict"] == "passed"
+
+
+def test_a_flicker_of_one_adc_code_is_no_violation_but_a_spike_is(judge):
+    step_volts = 0.6
+    volts = {"vbias": np.round(cycle(T, noise=0.007)["vbias"] / step_volts) * step_volts}
+    assert volts["vbias"].min() == -step_volts
+    assert judge(T, volts)["vbias_absolute"]["verdict"] == "not_judgeable"
+    volts["vbias"][1000] = 18 + 3 * step_volts
+    assert judge(T, volts)["vbias_absolute"]["verdict"] == "failed"
 
 
 def test_ringing_on_a_falling_rail_is_no_power_up(judge):
