@@ -14,8 +14,8 @@ from dmdd.errors import InputError
 _SPELLINGS = {
     60.0: "min",
     1.0: "s sec second seconds",
-    1e-3: "ms msec millisecond milliseconds",
-    1e-6: "us usec microsecond microseconds",
+    1e-3: "ms msec millis millisecond milliseconds",
+    1e-6: "us usec micros microsecond microseconds",
     1e-9: "ns nsec nanosecond nanoseconds",
     1e-12: "ps picosecond picoseconds",
 }
@@ -26,7 +26,9 @@ _OTHER_UNITS = {"a", "ma", "amp", "ampere", "a dc", "w", "watt", "db", "dbv", "l
 _UNITS = {*SECONDS, *VOLTS, *_COUNTS, *_OTHER_UNITS}
 _TIME = re.compile(r"(?:time|zeit|temps|tiempo|tempo|tijd|tid|czas).*|t|x|x-axis|x ?\(.*\)")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
-_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|[\s_/]+|(?<=[0-9]))([a-zµμ]+)", re.IGNORECASE)
+_SUFFIXED = re.compile(
+    r"(.+?)(?:\s+(?i:in)\s+|[\s_/]+|(?<=[0-9])|(?<=[a-z]{3})(?=[A-Z]))([^\W\d_]+)"
+)
 _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 Settings = dict[str, list[str]]
@@ -180,7 +182,7 @@ def _is_unit_row(cells: list[str]) -> bool:
 
 
 def _split_unit(title: str) -> tuple[str, str]:
-    """ "CH1 (mV)", "Time [s]", "time_ms", "CH1V" and a bare "Seconds" all carry a unit."""
+    """ "CH1 (mV)", "Time [s]", "time_ms", "TimeMs", "CH1V" and a bare "Seconds" carry a unit."""
     if match := _BRACKETED.fullmatch(title.replace("（", "(").replace("）", ")")):
         unit = fold(match[2])
         if unit in _UNITS or fold(match[1]) in ("time", "t"):

@@ -22,6 +22,7 @@ class Lines:
         self._path = path
         self._is_sigrok: bool | None = None
         self.size_bytes = self.read_bytes = 0  # both stay 0 for a pipe
+        self.ends_mid_line = False  # set along with the last piece
         self.pieces = self._read()
 
     def head(self, count: int) -> tuple[list[str], int]:
@@ -48,7 +49,9 @@ class Lines:
                     self.read_bytes = file.tell() if file.seekable() else 0
                     lines, rest = self._split(rest + piece)
                     yield lines
-                yield self._split(rest.rstrip("\x1a") + "\n")[0]
+                rest = rest.rstrip("\x1a")
+                self.ends_mid_line = bool(rest.strip())
+                yield self._split(rest + "\n")[0]
         except OSError as error:
             raise unreadable(self._path, error) from error
 

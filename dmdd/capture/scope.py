@@ -33,6 +33,7 @@ class ScopeFile:
         self._first_lines = head[len(table.heading) :]
         first_rows = [split(line, table.separator) for line in self._first_lines[:40]]
         heading = read_heading(table, first_rows)
+        self._last_decimals = {_last_decimals(row) for row in first_rows[:-1] if any(row)}
         self.channels, self.unread = heading.channels, heading.unread
         self._clocks = [] if sample_rate_hz else [clock.index for clock in heading.clocks]
         self._start_s = 0.0
@@ -54,13 +55,13 @@ class ScopeFile:
         """Rows of seconds, then `columns`. An empty cell is NaN, and over-range is infinite."""
         wanted, clocks = [*self._clocks, *columns], len(self._clocks)
         reader = RowReader(self._table, wanted)
-        line_number, rows, last_tick = (
-            self._lines_left_out + len(self._table.heading) + 1,
-            0,
-            -np.inf,
-        )
+        line_number = self._lines_left_out + len(self._table.heading) + 1
+        rows, last_tick, cut_line_number = 0, -np.inf, None
         pieces, self._first_lines = chain([self._first_lines], self.lines.pieces), []
         for lines in pieces:
+            if self.lines.ends_mid_line and self._is_cut_short(lines[-1]):
+                lines.pop()
+                cut_line_number = line_number + len(lines)
             values = None if reader.footer_line_number else self._parse_quickly(lines, wanted)
             if values is None or _time_problem(values[:, :clocks], last_tick):
                 values = self._parse_carefully(reader, lines, line_number, last_tick)
@@ -72,14 +73,17 @@ class ScopeFile:
             volts = values[:, clocks:]
             volts[np.abs(volts) > OVER_RANGE] = np.inf
             yield np.column_stack([self._start_s + ticks * self._tick_s, volts])
-        if reader.footer_line_number:
-            self.notes.append(
-                f"{self.path}: from line {reader.footer_line_number} on, there are no whole rows."
-            )
+        if unread := reader.footer_line_number or cut_line_number:
+            self.notes.append(f"{self.path}: from line {unread} on, there are no whole rows.")
 
     def not_numbers(self, name: str) -> InputError:
         cell = self.unread[name][:40]
         return InputError(f"{self.path}: the column {name!r} must hold numbers, and has {cell!r}")
+
+    def _is_cut_short(self, line: str) -> bool:
+        """What is left of "1.800" is still a number, but has fewer places than the file keeps."""
+        decimals = _last_decimals(split(line, self._table.separator))
+        return all(decimals < usual for usual in self._last_decimals or [0])
 
     def _seconds_per(self, unit: str) -> float:
         if not unit:
@@ -122,6 +126,11 @@ class ScopeFile:
         if rows and (problem := _time_problem(values[:, : len(self._clocks)], last_tick)):
             raise self._table.error(rows[problem[0]][0], problem[1])
         return values
+
+
+def _last_decimals(cells: list[str]) -> int:
+    """The length of a row's last number, from its decimal mark on."""
+    return len(next(filter(None, reversed(cells)), "").lstrip("+-−0123456789"))
 
 
 def _even(text: str, lines: list[str], separator: str, width: int) -> bool:

@@ -68,6 +68,8 @@ SAVED_AS = {
     "carriage returns": CLEAN.replace("\n", "\r"),
     "doubled line ends": CLEAN.replace("\n", "\r\r\n"),
     "upper case": CLEAN.upper(),
+    "unit in camel case": CLEAN.replace("time (ms)", "TimeMs"),
+    "unit as a program names it": CLEAN.replace("time (ms)", "time_millis"),
     "subscripts": CLEAN.replace("vbias", "V_BIAS"),
     "tabs": CLEAN.replace(",", "\t"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
@@ -105,6 +107,7 @@ REFUSED = {
     TITLE: "no rows of numbers",
     lines(TITLE, ROWS[0]): "two times or more",
     "PK\3\4\0\0\0\0\0\0\0\0binary": "not a text file",
+    "time,vdd\n0,nan\n1,inf\n": "every sample is empty or off the screen",
     "1," * 40_000: "a line of over 65,536 characters",
     changed(500, "10.00,1.8,1.8,#REF!,18,-14"): "line 502: '#REF!' is not a number",
     changed(0, "#REF!,0.0,0.0,0.0,0.0,0.0"): "line 2: '#REF!' is not a number",
@@ -144,9 +147,12 @@ def test_line_numbers_and_results_hold_across_pieces(monkeypatch, run, report, s
         assert f"line {index + 2}: time runs backwards" in stderr
 
 
-def test_a_last_line_that_was_cut_off_is_reported(report, saved):
-    found = report(saved(CLEAN + "20.00,0.0"))
-    assert found["samples"] == 1000
+@pytest.mark.parametrize(
+    "rest", ["20.00,0.0", "20.00,0,0,0,0,", "20.00,0,0,0,0,-", "20,0,0,0,0,1."]
+)
+def test_a_last_line_that_was_cut_off_is_reported(rest, report, saved):
+    found = report(saved(CLEAN + rest))
+    assert (found["samples"], found["violations"]) == (1000, [])
     assert any("from line 1002 on" in note for note in found["notes"])
 
 
