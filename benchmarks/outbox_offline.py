@@ -47,7 +47,7 @@ def simulated_snapshots(board):
         for _ in range(SNAPSHOTS):
             began_s = simulation.now_s
             simulation.run(0.25)
-            extremes = recorder.rail_extremes(recorder.since(began_s))
+            extremes = recorder.rail_extremes(recorder.showing_since(began_s))
             yield {"status": simulation.engine.status(), "rail_extremes": extremes}
 
 

@@ -88,7 +88,7 @@ class Snapshot(TypedDict):
     type: Literal["snapshot"]
     uptime_s: float
     status: Status
-    rail_extremes: dict[str, Band]  # over every reading since the last snapshot
+    rail_extremes: dict[str, Band]  # over every reading while showing, since the last snapshot
 
 
 class Event(TypedDict):

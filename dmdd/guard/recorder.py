@@ -7,6 +7,7 @@ from typing import Any
 from dmdd.board.model import Board
 from dmdd.feed import Band
 from dmdd.safety.core import Checkpoint
+from dmdd.safety.states import SHOWING
 
 # The time, the name of a method of `Core`, and that method's other arguments.
 Entry = tuple[float, str, *tuple[Any, ...]]
@@ -39,9 +40,20 @@ class Recorder:
         checkpoint = before[-1] if before else checkpoints[0][1]
         return start_s, checkpoint, [entry for entry in entries if start_s <= entry[0] <= end_s]
 
-    def since(self, start_s: float) -> list[Entry]:
-        """The newest entries, newest first. The caller holds the engine's lock."""
-        return list(takewhile(lambda entry: entry[0] > start_s, reversed(self.entries)))
+    def showing_since(self, start_s: float) -> list[Entry]:
+        """The newest entries that found the display showing, so none of a rail's ramps.
+
+        The reading that trips a fault is one of them. The caller holds the engine's lock.
+        """
+        checkpoints = reversed(self._checkpoints)
+        marked_s, checkpoint = next(checkpoints)
+        showing = []
+        for entry in takewhile(lambda entry: entry[0] > start_s, reversed(self.entries)):
+            while marked_s >= entry[0] and (earlier := next(checkpoints, None)):
+                marked_s, checkpoint = earlier
+            if checkpoint.state in SHOWING:
+                showing.append(entry)
+        return showing
 
     def rail_extremes(self, entries: list[Entry]) -> dict[str, Band]:
         rows: dict[tuple[str, ...], list[list[float | None]]] = {}

@@ -119,7 +119,7 @@ class Server:
         with engine.lock:
             now_s = time.monotonic()
             status = engine.status()
-            entries = engine.recorder.since(max(self._extremes_since_s, now_s - 1))
+            entries = engine.recorder.showing_since(max(self._extremes_since_s, now_s - 1))
         self._extremes_since_s, self._snapshot_due_s = now_s, now_s + SNAPSHOT_PERIOD_S
         extremes = engine.recorder.rail_extremes(entries)
         return encode(

@@ -78,7 +78,7 @@ class Report(TypedDict):
     array_celsius: float | None  # refined by live duty, where there are frames
     guard_array_celsius: float | None  # the hotter case, which the guard decides on
     rails: dict[str, float]
-    rail_extremes: dict[str, feed.Band]  # over every reading since the last telemetry message
+    rail_extremes: dict[str, feed.Band]  # of readings while showing, since the last telemetry
     unwatched_rails: list[str]
     signals: dict[str, float]
     valid: dict[str, bool]  # every mapped signal; all false without the guard

@@ -30,13 +30,6 @@ class Family(NamedTuple):
         return "counter" if self.name.endswith("_total") else "gauge"
 
 
-def samples(
-    table: Iterable[Family], payload: Payload
-) -> list[tuple[Family, tuple[str, ...], float | None]]:
-    """Each sample's family, label values and value, which may be a bool or an int."""
-    return [(family, labels, value) for family in table for labels, value in family.read(payload)]
-
-
 def _at(payload: Any, path: tuple[str, ...]) -> Any:
     for key in path:
         if payload is None:
@@ -149,7 +142,7 @@ TELEMETRY = (
            ("limit",), _array_limits),
     Family("dmdd_rail_volts", "Each watched rail.",
            ("rail",), _rails),
-    Family("dmdd_rail_min_volts", "The lowest reading since the last message; scraped, of 30-60 s.",
+    Family("dmdd_rail_min_volts", "Lowest while showing, since the last message or over 30-60 s.",
            ("rail",), _rail_extreme("min")),
     Family("dmdd_rail_max_volts", "The highest reading over the same time.",
            ("rail",), _rail_extreme("max")),
@@ -228,5 +221,3 @@ LIFE = (
            ("fault",), _each("faults")),
 )
 # fmt: on
-
-TABLES = {"telemetry": TELEMETRY, "life": LIFE}  # by the topic's last level

@@ -199,3 +199,21 @@ def test_missed_periods_are_not_made_up_in_a_burst():
     board.clock.sleep(10)
     assert board.run(0.004).engine.cycles - cycles <= 6
     assert board.run(1.0).status["state"] == "running"
+
+
+def test_rail_extremes_hold_the_reading_that_trips_and_neither_ramp():
+    board = ScriptedBoard()
+    rails, recorder = board.sensors.values, board.engine.recorder
+    rails.update(voffset=0.0, vbias=0.0, vreset=0.0)
+    board.until("starting")
+    board.run(0.02)
+    assert recorder.rail_extremes(recorder.showing_since(0)) == {}
+    rails.update(voffset=10.0, vbias=18.0, vreset=-14.0)
+    board.started()
+    rails["vbias"] = 12.0
+    board.until("fault")
+    rails.update(voffset=0.0, vbias=0.0, vreset=0.0)
+    board.run(0.1)
+    extremes = recorder.rail_extremes(recorder.showing_since(0))
+    assert extremes["vbias"] == {"min": 12.0, "max": 18.0}
+    assert extremes["voffset"] == {"min": 10.0, "max": 10.0}

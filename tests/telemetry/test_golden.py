@@ -121,7 +121,7 @@ async def test_metrics_without_the_guard(service):
 
 async def test_every_metric_is_pinned_documented_and_passes_promtool(service):
     text = scrape(service)
-    names = [family.name for table in series.TABLES.values() for family in table]
+    names = [family.name for family in (*series.TELEMETRY, *series.LIFE)]
     assert re.findall(r"^# TYPE (\S+)", text, re.MULTILINE) == names
     manual = (ROOT / "docs/telemetry.md").read_text()
     assert re.findall(r"^\| `(dmdd_\w+)", manual, re.MULTILINE) == names
