@@ -26,6 +26,8 @@ class Client(aiomqtt.Client):
 
     async def open(self) -> None:
         """Not `async with`, which says goodbye on errors too and so withholds the will."""
+        # aiomqtt replaces these once they are done, and with them goes what happened.
+        connected, disconnected = self._connected, self._disconnected
         try:
             await self.__aenter__()
         except aiomqtt.MqttCodeError as error:
@@ -34,9 +36,10 @@ class Client(aiomqtt.Client):
         except NotUnderstood:
             raise
         except aiomqtt.MqttError as error:
-            if self._client.socket() is None:
+            if not connected.done():
                 raise aiomqtt.MqttError(_CODES.sub("", str(error))) from None
             raise NotUnderstood("the broker does not answer") from None
+        self._disconnected = disconnected
 
     async def send(self, topic: str, payload: bytes, *, retain: bool = False) -> str | None:
         """Return on PUBACK, with the broker's reason if it threw the message away.

@@ -15,6 +15,7 @@ from dmdd.telemetry import credentials
 from dmdd.telemetry.client import Client, NotUnderstood
 from dmdd.telemetry.outbox import Outbox
 from dmdd.telemetry.payloads import Leaf, Presence, Will, encode, topic
+from dmdd.telemetry.tasks import beside
 from dmdd.telemetry.wakeup import Wakeup
 
 FIRST_RETRY_S = 0.5
@@ -99,7 +100,8 @@ class Link:
             if protocol == "5":
                 self._protocol = protocol  # from now on, a slow answer is not an old broker
             get_logger().info("broker connected", broker=str(self._settings.broker), mqtt=protocol)
-            await self._talk(client)
+            async with beside(self._keep_status(client)), beside(client.until_lost()):
+                await self._send(client)
             await self._publish(client, "status", self._presence(False))
             await client.leave()
         finally:
@@ -123,34 +125,13 @@ class Link:
             max_inflight_messages=IN_FLIGHT_LIMIT,
         )
 
-    async def _talk(self, client: Client) -> None:
-        try:
-            async with asyncio.TaskGroup() as group:
-                companions = [
-                    group.create_task(self._keep_status(client)),
-                    group.create_task(client.until_lost()),
-                ]
-                await self._send(client)
-                for task in companions:
-                    task.cancel()
-        except ExceptionGroup as errors:
-            # Not `except*`: Debian 12's Python 3.11.2 wraps what that raises in a new group.
-            if errors.split(aiomqtt.MqttError)[1]:
-                raise
-            first: BaseException = errors
-            while isinstance(first, BaseExceptionGroup):
-                first = first.exceptions[0]
-            raise first from None
-
     async def _send(self, client: Client) -> None:
         refusals = 0
         while parcel := await self._outbox.take():
-            async with asyncio.TaskGroup() as group:
-                sent = [
-                    group.create_task(self._publish(client, message.leaf, message.payload))
-                    for message in parcel.messages
-                ]
-            if all(task.result() for task in sent):
+            # Not a TaskGroup: one that fails while it is awaited leaves this task marked as
+            # cancelled, and on Python 3.11.2 the task's next time-out then ends it.
+            sent = [self._publish(client, each.leaf, each.payload) for each in parcel.messages]
+            if all(await asyncio.gather(*sent)):
                 refusals = 0
                 await self._outbox.delivered(parcel)
             else:

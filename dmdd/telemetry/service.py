@@ -18,6 +18,7 @@ from dmdd.telemetry.monitor import Monitor
 from dmdd.telemetry.payloads import Report, encode
 from dmdd.telemetry.publisher import Publisher, health
 from dmdd.telemetry.site import Site
+from dmdd.telemetry.tasks import beside
 from dmdd.telemetry.threads import DaemonExecutor
 from dmdd.telemetry.wallclock import WallClock
 from dmdd.wear.tracker import Wear
@@ -74,12 +75,8 @@ class Service:
         """Reconnect when a damaged outbox has taken events with it: the guard replays them."""
         replaced = self._publisher.outbox.replaced if self._publisher else asyncio.Event()
         while True:
-            async with asyncio.TaskGroup() as group:
-                feed = group.create_task(
-                    reader.follow(self._board.paths.feed_socket, self._monitor)
-                )
+            async with beside(reader.follow(self._board.paths.feed_socket, self._monitor)):
                 await replaced.wait()
-                feed.cancel()
             replaced.clear()
             self._monitor.forget_events()
 

@@ -12,6 +12,7 @@ from contextlib import ExitStack
 import paho.mqtt.client as paho
 import pytest
 
+from dmdd.telemetry.client import Client, NotUnderstood
 from dmdd.telemetry.link import retry_delay_s
 from tests.support.schemas import PAYLOADS
 from tests.support.vehicle import WAITING_EVENTS, mqtt_table
@@ -28,6 +29,15 @@ def test_nothing_leaves_the_outbox_for_a_frozen_broker(build, broker, fleet):
     fleet.wait("events", kind="fault")
     vehicle.wait_metric(WAITING_EVENTS, 0)
     wait_for(lambda: broker.retained_status()["state"] == "fault")
+
+
+def test_a_publish_that_times_out_leaves_no_cancellation_pending(build, broker, fleet):
+    """On Python 3.11.2 one turns the task's next time-out into its death."""
+    vehicle = build(mqtt_table(broker.url, keepalive_s=2)).start()
+    fleet.wait("life")
+    broker.freeze()
+    vehicle.wait_metric("dmdd_mqtt_connected", 0)
+    wait_for(lambda: not any(task.cancelling() for task in asyncio.all_tasks(vehicle.loop)))
 
 
 def test_twenty_broker_restarts_leave_no_client_task_or_descriptor(build, broker, caplog):
@@ -69,6 +79,25 @@ def test_a_broker_that_refuses_garbles_ignores_or_drops_mqtt_5_is_offered_3_1_1(
         assert b"MQTT\x05" in first.recv(1000)
         first.close() if answer is None else first.sendall(answer)
         assert b"MQTT\x04" in stack.enter_context(old.accept()[0]).recv(1000)
+
+
+async def test_silence_is_silence_even_if_paho_gives_up_at_the_same_moment():
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        client = Client(*mute.getsockname(), timeout=0.05)
+        client._connected.add_done_callback(lambda _: client._client._sock_close())
+        with pytest.raises(NotUnderstood, match="does not answer"):
+            await client.open()
+
+
+def test_a_connection_that_ends_right_after_its_connack_is_noticed(build):
+    with socket.create_server(("127.0.0.1", 0)) as fickle:
+        fickle.settimeout(60)
+        url = f"mqtt://127.0.0.1:{fickle.getsockname()[1]}"
+        build(mqtt_table(url, protocol="3.1.1", keepalive_s=3600)).start()
+        for _ in range(3):
+            with fickle.accept()[0] as connection:
+                assert b"MQTT" in connection.recv(1000)
+                connection.sendall(b"\x20\x02\x00\x00", socket.MSG_MORE)  # goes with the FIN
 
 
 def test_mqtt_3_1_1_carries_everything_too(build, broker, fleet):

@@ -1,6 +1,5 @@
 """What reaches a real Mosquitto, and when."""
 
-import signal
 import socket
 
 import jsonschema
@@ -71,23 +70,15 @@ def test_a_lost_guard_leaves_no_reading_behind(build, broker, fleet):
     fleet.wait("events", kind="guard_lost")
 
 
-def test_a_killed_service_leaves_its_will_and_a_stopped_one_says_so(build, broker, fleet):
-    bench = build(mqtt_table(broker.url)).bench
-    for signal_number, status, has_envelope in (
-        (signal.SIGKILL, -9, False),
-        (signal.SIGTERM, 0, True),
-    ):
-        fleet.received.clear()
-        service = bench.start("serve")
-        fleet.wait("status", online=True)
-        service.send_signal(signal_number)
-        assert service.wait() == status
-        fleet.wait("status", online=False)
-        last = broker.retained_status()
-        assert (last["online"], last["state"], "seq" in last) == (False, None, has_envelope)
+def test_a_killed_service_leaves_its_will(build, broker, fleet):
+    service = build(mqtt_table(broker.url)).bench.start("serve")
+    fleet.wait("status", online=True)
+    service.kill()
+    will = {"device": "hud-01", "online": False, "guard_up": False, "state": None, "fault": None}
+    wait_for(lambda: broker.retained_status() == will)
 
 
-def test_a_stop_passes_on_the_guards_last_events(build, broker, fleet, monkeypatch):
+def test_a_stop_passes_on_the_guards_last_events_and_says_so(build, broker, fleet, monkeypatch):
     monkeypatch.setattr("dmdd.telemetry.service.LAST_EVENTS_S", 60)
     monkeypatch.setattr("dmdd.telemetry.service.LAST_MESSAGES_S", 60)
     vehicle = build(mqtt_table(broker.url)).start()
@@ -97,6 +88,8 @@ def test_a_stop_passes_on_the_guards_last_events(build, broker, fleet, monkeypat
     vehicle.guard.stop()
     vehicle.stop()
     fleet.wait("events", kind="stop")
+    last = broker.retained_status()
+    assert (last["online"], last["state"], "seq" in last) == (False, None, True)
 
 
 def test_replayed_events_go_once_and_keep_their_identity_if_the_outbox_is_lost(
