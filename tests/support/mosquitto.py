@@ -97,11 +97,10 @@ class Received(NamedTuple):
 class Subscriber:
     """Collects JSON messages in `received`, on a session that outlives its connection."""
 
-    def __init__(self, port, topic="dmdd/v1/#", tls_context=None):
+    def __init__(self, port, topic="dmdd/v1/#", tls_context=None, client_id=None):
         self.received = []
-        self._client = paho.Client(
-            paho.CallbackAPIVersion.VERSION2, f"test-{uuid.uuid4().hex}", clean_session=False
-        )
+        client_id = client_id or f"test-{uuid.uuid4().hex}"
+        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id, clean_session=False)
         subscribed = threading.Event()
         self._client.on_subscribe = lambda *_: subscribed.set()
         self._client.on_message = self._collect

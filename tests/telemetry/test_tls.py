@@ -35,29 +35,31 @@ def certs(tmp_path_factory):
         issue(authority, "-addext keyUsage=keyCertSign")
     signed = "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:false"
     issue("broker", f"{signed} -addext subjectAltName=IP:127.0.0.1")
-    issue("hud-01", signed)
-    issue("hud-02", signed)
+    for name in ("hud-01", "hud-02", "bridge"):
+        issue(name, signed)
     openssl(folder, "pkey -in hud-01.key -aes128 -passout pass:phrase -out encrypted.key")
     return folder
 
 
 @pytest.fixture
 def broker(tmp_path, certs):
-    """The shipped listener at `by_certificate`, and its variant for passwords at `by_password`."""
+    """The shipped listeners, `by_certificate` and `for_bridge`, and the variant `by_password`."""
     passwords, acl = tmp_path / "passwords", tmp_path / "acl"
     acl.write_text((SHIPPED / "acl").read_text())
     subprocess.run(
         [tool("mosquitto_passwd"), "-b", "-c", passwords, "hud-01", PASSWORD], check=True
     )
-    general, _, shipped = (SHIPPED / "mosquitto.conf").read_text().partition("\nlistener 8883\n")
-    general = re.sub(r"(?m)^per.*", "", general)  # the rig has these, with its own folder
+    shipped = (SHIPPED / "mosquitto.conf").read_text()
+    shipped = re.sub(r"(?m)^per.*", "", shipped)  # the rig has these, with its own folder
     shipped = shipped.replace("/etc/mosquitto/certs", str(certs))
     shipped = shipped.replace("/etc/mosquitto/acl", str(acl))
-    variant = shipped.partition("require_certificate")[0] + f"password_file {passwords}\n"
-    ports = free_port(), free_port()
-    listeners = f"listener {ports[0]} 127.0.0.1\n{shipped}listener {ports[1]} 127.0.0.1\n{variant}"
-    with Mosquitto(tmp_path, f"{general}\n{listeners}") as mosquitto:
-        mosquitto.by_certificate, mosquitto.by_password = (f"mqtts://127.0.0.1:{p}" for p in ports)
+    variant = shipped.partition("listener 8883\n")[2].partition("require_certificate")[0]
+    config = f"{shipped}listener 8885\n{variant}password_file {passwords}\n"
+    ports = {number: free_port() for number in ("8883", "8884", "8885")}
+    config = re.sub(r"(?m)^listener (\d+).*", lambda m: f"listener {ports[m[1]]} 127.0.0.1", config)
+    with Mosquitto(tmp_path, config) as mosquitto:
+        urls = (f"mqtts://127.0.0.1:{port}" for port in ports.values())
+        mosquitto.by_certificate, mosquitto.for_bridge, mosquitto.by_password = urls
         mosquitto.acl = acl
         yield mosquitto
 
@@ -95,10 +97,24 @@ def test_what_the_acl_refuses_is_reported_and_kept_until_it_is_allowed(build, br
     vehicle.wait_metric("dmdd_warnings", 0)
 
 
+def log_in(url, certs, unit, **options):
+    settings = MqttSettings(url=url, **files(certs, unit))
+    return Subscriber(
+        settings.broker.port, tls_context=credentials.tls_context(settings), **options
+    )
+
+
+def test_a_vehicle_cannot_take_the_bridges_session(broker, fleet, certs):
+    session = "dmdd-ingest-dmdd-events"
+    log_in(broker.for_bridge, certs, "bridge", client_id=session).close()
+    fleet.publish("dmdd/v1/hud-02/events", {"kind": "fault"})
+    log_in(broker.by_certificate, certs, "hud-01", client_id=session).close()
+    with log_in(broker.for_bridge, certs, "bridge", client_id=session) as bridge:
+        bridge.wait("events", kind="fault")
+
+
 def test_the_acl_lets_a_vehicle_read_nothing(broker, fleet, certs):
-    port = int(broker.by_certificate.rpartition(":")[2])
-    settings = MqttSettings(url=broker.by_certificate, **files(certs))
-    with Subscriber(port, "#", credentials.tls_context(settings)) as vehicle:
+    with log_in(broker.by_certificate, certs, "hud-01", topic="#") as vehicle:
         fleet.publish("dmdd/v1/hud-02/events", {})
         fleet.wait("events")
         vehicle.publish("dmdd/v1/hud-01/life", {})
