@@ -21,10 +21,10 @@ from dmdd.fleet.roster import RELEASED, RENEW_S, ROSTER_ROOT, SESSION_PREFIX, Ro
 from dmdd.fleet.session import Session
 from dmdd.fleet.store import Store
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.tasks import beside, task_group
 from dmdd.fleet.translate import Translator
 from dmdd.log import get_logger
 from dmdd.telemetry.payloads import topic
+from dmdd.telemetry.tasks import beside, task_group
 
 # Between tries to connect, and between looks at the roster. Short, so as to be back before the
 # vehicles after a broker's restart; random, so that copies seldom reach for a session together.

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 from dmdd.fleet.store import Store
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.tasks import task_group
 from dmdd.fleet.translate import Record
 from dmdd.log import get_logger
+from dmdd.telemetry.tasks import task_group
 
 BATCH_BYTES = 2**20  # before compression: about 150 telemetry messages
 LINGER_S = 0.05  # a trickle of messages is gathered for this long

@@ -14,7 +14,7 @@ from dmdd.board.service import Broker
 from dmdd.errors import DmddError
 from dmdd.fleet import packets
 from dmdd.fleet.packets import Kind, Message
-from dmdd.fleet.tasks import beside
+from dmdd.telemetry.tasks import beside
 
 KEEPALIVE_S = 20
 CONNECT_TIMEOUT_S = 10

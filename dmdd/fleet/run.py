@@ -14,9 +14,9 @@ from dmdd.fleet.bridge import Bridge
 from dmdd.fleet.link import Login
 from dmdd.fleet.store import Endpoint, Store
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.tasks import beside
 from dmdd.log import get_logger
 from dmdd.telemetry.listener import HttpListener
+from dmdd.telemetry.tasks import beside
 from dmdd.telemetry.threads import DaemonExecutor
 
 

@@ -10,9 +10,9 @@ from dmdd.fleet.packets import Message
 from dmdd.fleet.roster import ROSTER_ROOT
 from dmdd.fleet.store import Store
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.tasks import beside
 from dmdd.fleet.translate import Record, Refused, Translator
 from dmdd.log import get_logger
+from dmdd.telemetry.tasks import beside
 
 SESSION_EXPIRY_S = 7 * 24 * 3600
 WINDOW_MESSAGES = 10_000  # the broker may send this many ahead of their acknowledgements

@@ -15,6 +15,8 @@ from dmdd.telemetry.series import Family, Payload, Rows
 def _subject(event: Payload) -> Any:
     """The fault, warning, state or command that an event is about."""
     about = event["detail"].get("fault") or event["detail"]
+    if isinstance(about, str):
+        return about
     return about.get("name") or about.get("state") or about.get("command") or ""
 
 
@@ -88,5 +90,7 @@ _EMPTY_REPORT: dict[str, Any] = {
 def completed(leaf: str, payload: dict[str, Any]) -> dict[str, Any]:
     """`payload`, with empty values for the optional keys that it lacks."""
     if leaf == "telemetry":
+        if isinstance(payload["fault"], str):  # only its name, as on the status topic
+            payload = {**payload, "fault": {"name": payload["fault"]}}
         return {**_EMPTY_REPORT, "valid": dict.fromkeys(payload["rails"], True), **payload}
     return {"detail": {}, **payload} if leaf == "events" else payload

@@ -82,6 +82,8 @@ class Translator:
 
     def _date(self, leaf: str, payload: dict[str, Any]) -> None:
         now, claimed = self._now(), payload["time"]
+        if not isinstance(claimed, int | float):
+            raise ValueError("its time is not a number of Unix seconds")
         undated = not (is_set(claimed) and payload.get("clock_set", True))
         wrong = undated or claimed > now + FUTURE_LIMIT_S
         if leaf == "events":
