@@ -15,6 +15,7 @@ struct plan {
     struct bytes256 low[3], high[3]; /* the tables */
     __m512i pick[3];                 /* where a block holds each colour */
     __m512i ticks, colour;
+    size_t width;
 };
 
 bool has_avx512(void)
@@ -47,6 +48,7 @@ VBMI static void make_plan(struct plan *plan, const struct frame *frame)
         }
     }
     plan->colour = _mm512_set1_epi64((long long)colour_bits(frame));
+    plan->width = frame->width;
     plan->ticks = _mm512_set1_epi16((short)frame->ticks);
 }
 
@@ -95,6 +97,8 @@ VBMI INLINE uint32_t add_block(const void *any_plan, const uint8_t *pixels, uint
             unsigned x = 32 * half + 16 * part;
             __mmask16 inside = (__mmask16)first_lanes(count - x);
             __m512i before = _mm512_maskz_loadu_epi32(inside, sums + x);
+
+            fetch_sums_below(sums + x, plan->width);
             _mm512_mask_storeu_epi32(sums + x, inside, _mm512_add_epi32(before, timed[part]));
             total = _mm512_mask_add_epi32(total, inside, total, wide[part]);
         }

@@ -12,7 +12,7 @@ struct plan {
     uint32_t tables[3][256];
     vector colour;
     uint64_t ticks;
-    size_t sums_stride;
+    size_t width;
     unsigned lead_bytes;
     bool black_counts;
 };
@@ -58,8 +58,7 @@ INLINE uint32_t add_run(const struct plan *plan, const uint8_t *colours, uint32_
     const uint64_t ticks = plan->ticks;
     uint64_t totals = 0;
 
-    /* What is lit here is likely lit in the row below. A prefetch past the end is harmless. */
-    __builtin_prefetch((const void *)((uintptr_t)sums + plan->sums_stride), 1);
+    fetch_sums_below(sums, plan->width);
 #pragma GCC unroll 8
     for (size_t x = 0; x < RUN; x += 2) {
         const uint8_t *first = colours + x * pixel_bytes;
@@ -100,7 +99,7 @@ uint64_t add_portable(const struct frame *frame)
     struct plan plan = {
         .colour = {colour_bits(frame), colour_bits(frame)},
         .ticks = frame->ticks,
-        .sums_stride = frame->width * sizeof(uint32_t),
+        .width = frame->width,
         .lead_bytes = frame->lead_bytes,
         .black_counts = black_counts(frame),
     };

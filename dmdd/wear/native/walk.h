@@ -31,6 +31,13 @@ INLINE uint64_t colour_bits(const struct frame *frame)
     return mask.word;
 }
 
+/* What is lit here is likely lit in the row below, and waiting for those scattered sums would be
+ * most of the time. A prefetch past the end is harmless. */
+INLINE void fetch_sums_below(const uint32_t *sums, size_t width)
+{
+    __builtin_prefetch((const void *)((uintptr_t)sums + width * sizeof *sums), 1);
+}
+
 INLINE uint64_t walk_rows(const struct frame frame, const void *plan, block_test *is_lit,
                           block_adder *add, const unsigned pixel_bytes)
 {
