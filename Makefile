@@ -7,7 +7,7 @@ PACKAGING := pyproject.toml setup.py constraints.txt $(wildcard dmdd/wear/native
 BENCHMARKS ?= $(shell grep -l '^if __name__' benchmarks/*.py)
 
 .PHONY: help demo test lint format coverage test-system test-install bench tools
-.PHONY: dashboards constraints clean
+.PHONY: mutation dashboards constraints clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
@@ -32,6 +32,11 @@ format: .venv/installed ## Mend what ruff can
 coverage: .venv/installed ## Require that the tests take every branch of the safety core
 	$(BIN)/pytest tests/safety --cov=dmdd.safety --cov-branch --cov-fail-under=100 \
 		--cov-report=term-missing
+
+mutation: .venv/installed ## Mutate the safety core and the limit checks, and list the survivors
+	$(BIN)/pip install --quiet 'mutmut==3.10.*'
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results
 
 test-system: .venv/installed ## Boot the wheel and the units under systemd in QEMU
 	$(BIN)/python -m tests.support.fetch system
@@ -59,7 +64,7 @@ constraints: ## Pin the newest versions in constraints.txt
 	rm -rf .venv-pins
 
 clean: ## Remove the environments, the tools and all that was built
-	rm -rf .venv .venv-demo .tools build dist *.egg-info .*_cache .hypothesis .coverage dmdd/wear/*.so
+	rm -rf .venv .venv-demo .tools build dist mutants *.egg-info .*_cache .hypothesis .coverage dmdd/wear/*.so
 
 .venv/installed: EXTRA := dev
 .venv-demo/installed: EXTRA := demo

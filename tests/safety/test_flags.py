@@ -147,7 +147,10 @@ def test_a_latch_from_an_earlier_run_holds_on_a_healthy_board():
     assert (rig.run(2).entered, rig.core.fault.name) == ([], "vbias_low")
 
 
-@pytest.mark.parametrize("call", [("pin", "pin_park_z", True), ("fail", "output", "stuck")])
+@pytest.mark.parametrize(
+    "call",
+    [("pin", "pin_park_z", True), ("fail", "output", "stuck"), ("flags", "pin_park_z", ["a"], [])],
+)
 def test_a_latch_is_dated_by_its_input(call):
     rig = with_pin()
     rig.pins["pin_park_z"] = False
