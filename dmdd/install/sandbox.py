@@ -54,5 +54,5 @@ def missing_grants(board: Board) -> Iterator[str]:
 
 
 def _is_hidden_from_service(path: Path) -> bool:
-    hidden = any(path.is_relative_to(folder) for folder in (*HIDDEN, "/dev"))
+    hidden = any(path.is_relative_to(folder) for folder in (*HIDDEN, Path("/dev")))
     return hidden and not path.is_relative_to("/dev/shm")
