@@ -1,6 +1,7 @@
 """Rules for the whole suite."""
 
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -18,6 +19,10 @@ settings.load_profile("seeded")
 # A developer's own settings would lay themselves over every test's board file.
 for name in [name for name in os.environ if name.upper().startswith("DMDD_")]:
     del os.environ[name]
+
+# Under nohup, or as a background job, the processes under test would inherit these as ignored.
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)

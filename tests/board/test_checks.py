@@ -187,8 +187,12 @@ def test_refused(changes, message):
 
 
 def test_the_refusals_word_for_word():
-    refusals = [pytest.raises(InputError, board, **changes).value for changes, _ in REFUSED]
-    assert_golden("board-refusals.txt", "".join(f"{refusal}\n" for refusal in refusals))
+    lines = []
+    for changes, _ in REFUSED:
+        with pytest.raises(InputError) as refusal:
+            board(**changes)
+        lines.append(f"{refusal.value}\n")
+    assert_golden("board-refusals.txt", "".join(lines))
 
 
 @pytest.mark.parametrize(
