@@ -39,9 +39,9 @@ def test_a_converters_last_values_do_not_outlive_the_park_that_cut_its_power():
     rig.values["voffset"] = 0.0
     rig.request("resume")
     rig.until("starting")
-    rig.values["vbias"] = 0.0
+    rig.run(0.01).values["vbias"] = 0.0
     rig.hung.clear()
-    assert rig.read("voffset") == []
+    assert rig.run(0.1).core.glitches == 0
 
 
 def test_the_light_may_fail_again_and_again():
