@@ -19,8 +19,11 @@ GENERATED = "<!-- The rest is generated from the models: UPDATE_GOLDEN=1 make te
 
 @pytest.mark.parametrize("command", ["", *cli.list_commands(None)])
 def test_each_help_text_has_an_example_and_is_unchanged(command):
-    shown = CliRunner().invoke(cli, [*command.split(), "--help"], terminal_width=98)
-    assert shown.exit_code == 0
+    # In a process of its own: click keeps the help option of a command's first use.
+    wide = {**os.environ, "COLUMNS": "100"}
+    shown = subprocess.run(
+        [*DMDD, *command.split(), "--help"], env=wide, capture_output=True, text=True, check=True
+    )
     assert re.search(rf"Examples?:\n\s+.*dmdd {command}", shown.stdout)
     assert_golden(f"help/{command or 'dmdd'}.txt", shown.stdout)
 
