@@ -13,7 +13,7 @@ from tests.system.image import PYTHON, base_image, write_archive
 
 GUEST = Path(__file__).with_name("guest")
 KERNEL_OPTIONS = "console=ttyS0 panic=-1 nokaslr mitigations=off cryptomgr.notests"
-TIMEOUT_S = 900  # only ever ends a test that hangs
+TIMEOUT_S = 480  # only ever ends a test that hangs
 
 
 def prepare(folder):
