@@ -14,9 +14,10 @@ from dmdd import __version__, clock, log, sdnotify
 from dmdd.board.model import Board
 from dmdd.board.paths import PathSettings
 from dmdd.errors import DmddError, InputError
-from dmdd.feed import Event
+from dmdd.feed import Event, encode
 from dmdd.guard import realtime
 from dmdd.guard.engine import Engine, Happening
+from dmdd.guard.journal import Dated
 from dmdd.guard.latch import first_cause
 from dmdd.guard.parking import ControllerLine
 from dmdd.guard.polling import PinWatcher
@@ -187,9 +188,9 @@ class Guard:
             message=happening.message,
             detail=happening.detail,
         )
-        self._runtime.submit(happening.at_s, event)
-        self._disk.submit(happening.at_s, event)
-        self._server.submit(event)
+        dated = Dated(happening.at_s, event, encode(event))
+        for reporter in (self._runtime, self._disk, self._server):
+            reporter.submit(dated)
 
     def _end_cycle(self, now_s: float) -> None:
         self._disk.report_hang(now_s)

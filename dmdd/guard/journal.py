@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import get_origin, get_type_hints
+from typing import NamedTuple, get_origin, get_type_hints
 
 from dmdd.durable import set_aside, write_atomically
 from dmdd.feed import Event
@@ -16,6 +16,14 @@ MAX_LINE_BYTES = 65_536
 HEADER = b'{"format":"dmdd-events","version":1}\n'
 _FIELDS = {key: get_origin(kind) or kind for key, kind in get_type_hints(Event).items()}
 del _FIELDS["type"]
+
+
+class Dated(NamedTuple):
+    """An event on its way out. The journal and the feed keep the same `line`, to halve the cost."""
+
+    at_s: float
+    event: Event
+    line: bytes
 
 
 class Journal:

@@ -14,7 +14,7 @@ from dmdd import clock, log
 from dmdd.feed import FEED_VERSION, SNAPSHOT_PERIOD_S, Event, Hello, Snapshot, encode
 from dmdd.guard.control import MAX_REQUEST_BYTES, parse_request
 from dmdd.guard.engine import Engine
-from dmdd.guard.journal import KEPT_EVENTS
+from dmdd.guard.journal import KEPT_EVENTS, Dated
 from dmdd.unix_socket import socket_address
 
 MAX_CLIENTS = 16  # on each socket; one more pushes out the oldest
@@ -55,7 +55,7 @@ class Server:
         self._engine = engine
         self._hello = encode(Hello(type="hello", version=FEED_VERSION, boot=boot))
         self._history: deque[bytes] = deque(maxlen=KEPT_EVENTS)
-        self._fresh: deque[Event] = deque(maxlen=KEPT_EVENTS)
+        self._fresh: deque[Dated] = deque(maxlen=KEPT_EVENTS)
         self._clients: list[_Client] = []
         self._selector = selectors.DefaultSelector()
         self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
@@ -73,8 +73,8 @@ class Server:
             self._listeners.append(listen(path, group))
             self._selector.register(self._listeners[-1], selectors.EVENT_READ, is_feed)
 
-    def submit(self, event: Event) -> None:
-        self._fresh.append(event)
+    def submit(self, dated: Dated) -> None:
+        self._fresh.append(dated)
         os.eventfd_write(self._bell, 1)
 
     def stop(self) -> None:
@@ -102,9 +102,9 @@ class Server:
     def _publish(self) -> None:
         lines = []
         while self._fresh:
-            event = self._fresh.popleft()
+            _, event, line = self._fresh.popleft()
             _log_event(event)
-            lines.append(encode(event))
+            lines.append(line)
         self._history.extend(lines)
         feeds = [client for client in self._clients if client.is_feed]
         if not feeds or not (lines or time.monotonic() >= self._snapshot_due_s):

@@ -14,10 +14,10 @@ from pathlib import Path
 
 from dmdd import __version__
 from dmdd.durable import sync_folder, write_atomically
-from dmdd.feed import Event, FaultRecord, encode
+from dmdd.feed import Event, FaultRecord
 from dmdd.guard import black_box, stop_hook
 from dmdd.guard.engine import Engine
-from dmdd.guard.journal import KEPT_EVENTS, Journal
+from dmdd.guard.journal import KEPT_EVENTS, Dated, Journal
 from dmdd.guard.latch import Latch
 
 RETRY_S = 5.0
@@ -38,14 +38,14 @@ class Scribe:
         self._engine = engine
         self._folder = folder
         self._busy_since_s = inf
-        self._inbox: queue.SimpleQueue[tuple[float, Event] | None] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[Dated | None] = queue.SimpleQueue()
         plan = stop_hook.encode_plan(engine.board, engine.observe)
         self._owed: dict[str, Callable[[], None]] = {
             "park plan": partial(write_atomically, folder / stop_hook.PLAN_FILE, plan, sync=sync)
         }
 
-    def submit(self, at_s: float, event: Event) -> None:
-        self._inbox.put((at_s, event))
+    def submit(self, dated: Dated) -> None:
+        self._inbox.put(dated)
 
     def stop(self) -> None:
         self._inbox.put(None)
@@ -56,7 +56,7 @@ class Scribe:
             with contextlib.suppress(queue.Empty):
                 item = self._inbox.get(timeout=self._wait_s())
                 while item is not None:
-                    self._note(*item)
+                    self._note(item)
                     item = self._inbox.get_nowait()
                 break
             self._look_around(time.monotonic())
@@ -87,7 +87,8 @@ class Scribe:
     def _wait_s(self) -> float:
         return RETRY_S
 
-    def _note(self, at_s: float, event: Event) -> None:
+    def _note(self, dated: Dated) -> None:
+        event = dated.event
         if self._engine.observe:  # an observer's latch is its own
             return
         if event["kind"] == "fault":
@@ -118,8 +119,9 @@ class RuntimeScribe(Scribe):
         super().__init__(engine, "runtime_storage", engine.board.paths.runtime, sync=False)
         self.park_requested = _exists(self._folder / REQUEST_FILE)
 
-    def _note(self, at_s: float, event: Event) -> None:
-        super()._note(at_s, event)
+    def _note(self, dated: Dated) -> None:
+        super()._note(dated)
+        event = dated.event
         command = event["detail"].get("command")
         if command in ("park", "resume") and not self._engine.observe:
             self._owe_mark(REQUEST_FILE, command == "park")
@@ -142,10 +144,11 @@ class DiskScribe(Scribe):
         if self.latch.adopt(other.latch):
             self._owe_latch()
 
-    def submit(self, at_s: float, event: Event) -> None:
+    def submit(self, dated: Dated) -> None:
+        event = dated.event
         # Behind a disk that hangs, only what moves the latch goes on piling up.
         if self._inbox.qsize() < KEPT_EVENTS or event["kind"] == "fault" or _is_clear(event):
-            super().submit(at_s, event)
+            super().submit(dated)
 
     def run(self) -> None:
         self._busy_since_s = time.monotonic()
@@ -167,13 +170,14 @@ class DiskScribe(Scribe):
         waits_s = (fault_s + after_s - time.monotonic() for fault_s, _ in self._boxes)
         return max(0.0, min([RETRY_S, *waits_s]))
 
-    def _note(self, at_s: float, event: Event) -> None:
-        super()._note(at_s, event)
+    def _note(self, dated: Dated) -> None:
+        super()._note(dated)
+        event = dated.event
         if event["kind"] == "fault":
-            self._boxes.append((at_s, event["detail"]["fault"]))
+            self._boxes.append((dated.at_s, event["detail"]["fault"]))
         elif event["kind"] == "stop":
             self._owe_mark(RUNNING_FILE, False)
-        self._journal.add(encode(event))
+        self._journal.add(dated.line)
         self._owed["events"] = self._journal.save
 
     def _look_around(self, now_s: float) -> None:

@@ -1,6 +1,8 @@
 """What waits in memory for the disk."""
 
+from dmdd.feed import encode
 from dmdd.guard import storage
+from dmdd.guard.journal import Dated
 from dmdd.guard.latch import Latch
 from tests.support.scripted import ScriptedBoard
 
@@ -13,7 +15,8 @@ def test_behind_a_hung_disk_events_are_dropped_and_the_latch_is_not(tmp_path, mo
     scribe = storage.DiskScribe(board.engine)
     for happening in [*board.happened("state")[:1] * 100, *board.happened("fault")]:
         event = {"kind": happening.kind, "detail": happening.detail}
-        scribe.submit(happening.at_s, {**event, "kernel_boot": "boot", "uptime_s": 1.0})
+        event |= {"kernel_boot": "boot", "uptime_s": 1.0}
+        scribe.submit(Dated(happening.at_s, event, encode(event)))
     scribe.stop()
     scribe.run()
     assert len((tmp_path / "guard/events.jsonl").read_bytes().splitlines()) == 1 + 3 + 1
