@@ -22,28 +22,28 @@ def cpu_percent(processes, port, seconds):
     time.sleep(2)
     start_s, before = time.monotonic(), [rig.cpu_s(process.pid) for process in processes]
     while time.monotonic() - start_s < seconds:
-        opener.open(f"http://127.0.0.1:{port}/metrics").read()
+        assert b"vbias" in opener.open(f"http://127.0.0.1:{port}/metrics").read()
         time.sleep(SCRAPE_PERIOD_S)
     scale = 100 / (time.monotonic() - start_s)
     return [(rig.cpu_s(p.pid) - s) * scale for p, s in zip(processes, before, strict=True)]
 
 
 def measure(period_ms, broker, seconds):
-    with rig.Collectd(period_ms) as peer:
-        (theirs,) = cpu_percent([peer.process], peer.port, seconds)
-        their_mb = rig.resident_mb(peer.process.pid)
+    """One after another: programs that wake together share that cost, and warm the caches."""
+    theirs = []
+    for one_file in (False, True):
+        with rig.Collectd(period_ms, one_file) as peer:
+            theirs += cpu_percent([peer.process], peer.port, seconds)
+            sizes_mb = [rig.resident_mb(peer.process.pid)]
     with rig.dmdd(period_ms, f'[mqtt]\nurl = "{broker.url}"') as bench:
-        ours = (bench.guard, bench.service)
-        guard, service = cpu_percent(ours, bench.port, seconds)
-        our_mb = " + ".join(f"{rig.resident_mb(process.pid):.0f}" for process in ours)
+        guard, service = cpu_percent([bench.guard, bench.service], bench.port, seconds)
+        sizes_mb += [rig.resident_mb(process.pid) for process in (bench.guard, bench.service)]
         assert bench.ask()["state"] == "running"
     return [
         f"{period_ms} ms",
-        f"{theirs:.1f} %",
         f"{guard:.1f} + {service:.1f} %",
-        f"{(guard + service) / theirs:.2f}",
-        f"{their_mb:.0f} MB",
-        f"{our_mb} MB",
+        *(f"{cpu:.1f} % ({(guard + service) / cpu:.2f})" for cpu in theirs),
+        " / ".join(f"{size_mb:.0f}" for size_mb in sizes_mb),
     ]
 
 
@@ -67,12 +67,12 @@ def start_s():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=20, help="for each CPU figure")
+    parser.add_argument("--seconds", type=float, default=10, help="for each CPU figure")
     seconds = parser.parse_args().seconds
     with rig.scratch() as folder, Mosquitto(Path(folder)) as broker:
         rows = [measure(period_ms, broker, seconds) for period_ms in rig.PERIODS_MS]
-    heads = ["Period", "collectd", "Guard + service", "Ratio", "collectd", "Guard + service"]
-    rig.print_table(heads, *rows)
+    peers = ["collectd, five files (ratio)", "collectd, one file (ratio)"]
+    rig.print_table(["Period", "Guard + service", *peers, "MB: collectd / guard / service"], *rows)
     parked, read = zip(*(start_s() for _ in range(STARTS)), strict=True)
     print(f"\nOver {STARTS} starts, median (worst):")
     for what, times_s in (("outputs parked", parked), ("first reading", read)):

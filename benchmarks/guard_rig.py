@@ -23,6 +23,18 @@ SERVICE_NICE = re.search(r"Nice=(\d+)", (ROOT / "systemd/dmdd-serve.service").re
 DEFAULTS = {"rail_timeout_ms": 100, "temperature_timeout_ms": 1000, "rest_ms": 500}
 IN_ACCESS, IN_MODIFY = 1, 2
 
+VOLTS = {"vdd": 1.8, "vddi": 1.8, "voffset": 10, "vbias": 18, "vreset": -14}
+COLLECTD_TABLE = """
+  <Table "{path}">
+    Instance "board"
+    Separator " "
+    <Result>
+      Type voltage
+      InstancesFrom 0
+      ValuesFrom 1
+    </Result>
+  </Table>
+"""
 COLLECTD_CONFIG = """
 Hostname "hud"
 BaseDir "{folder}"
@@ -36,15 +48,7 @@ LoadPlugin logfile
 </Plugin>
 LoadPlugin table
 <Plugin table>
-  <Table "{folder}/rails">
-    Instance "board"
-    Separator " "
-    <Result>
-      Type voltage
-      InstancesFrom 0
-      ValuesFrom 1
-    </Result>
-  </Table>
+{tables}
 </Plugin>
 LoadPlugin threshold
 <Plugin threshold>
@@ -124,17 +128,22 @@ def dmdd(period_ms, extra_toml="", program=DMDD, **safety):
 
 
 class Collectd:
-    """It reads the five values from one file, which is its cheapest way."""
+    """It reads the five values from one file, its cheapest way, or from five as dmdd does."""
 
-    def __init__(self, period_ms):
+    def __init__(self, period_ms, one_file=True):
         self._scratch = scratch()
         folder, self.port = Path(self._scratch.name), free_port()
         self._rails = os.open(folder / "rails", os.O_WRONLY | os.O_CREAT)
+        self._rows = {name: f"{name} {volts:.2f}\n" for name, volts in VOLTS.items()}
         self.set_vbias(18)
+        for name, row in self._rows.items():
+            (folder / name).write_text(row)
+        files = ["rails"] if one_file else VOLTS
+        tables = "".join(COLLECTD_TABLE.format(path=folder / name) for name in files)
         root = ROOT / ".tools/root" if (ROOT / ".tools/root/usr/lib/collectd").exists() else ""
         (folder / "conf").write_text(
             COLLECTD_CONFIG.format(
-                folder=folder, root=root, period_s=period_ms / 1000, port=self.port
+                folder=folder, tables=tables, root=root, period_s=period_ms / 1000, port=self.port
             )
         )
         command = [*REALTIME, tool("collectd"), "-f", "-C", folder / "conf"]
@@ -143,8 +152,8 @@ class Collectd:
         os.set_blocking(self.log, False)
 
     def set_vbias(self, volts):
-        rows = f"vdd 1.8\nvddi 1.8\nvoffset 10\nvbias {volts:5.2f}\nvreset -14\n"
-        os.pwrite(self._rails, rows.encode(), 0)
+        self._rows["vbias"] = f"vbias {volts:.2f}\n"
+        os.pwrite(self._rails, "".join(self._rows.values()).encode(), 0)
 
     def __enter__(self):
         return self

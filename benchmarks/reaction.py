@@ -109,7 +109,10 @@ def time_idle_and_loaded(faults, period_ms):
                     backlog = rig.metric(bench, "dmdd_outbox_messages")
                     loaded = time_rail(bench, faults, period_ms)
                     left = rig.metric(bench, "dmdd_outbox_messages")
-    print(f"At {period_ms} ms the backlog went from {backlog:.0f} to {left:.0f}.", flush=True)
+            guard_mb = rig.resident_mb(bench.guard.pid)
+    print(
+        f"{period_ms} ms: backlog {backlog:.0f} to {left:.0f}, guard {guard_mb:.1f} MB", flush=True
+    )
     return idle, loaded
 
 
@@ -118,7 +121,9 @@ def time_pin(faults):
         os.mkfifo(f"{folder}/pin")
         pin = os.open(f"{folder}/pin", os.O_RDWR)
         tables = f'[pins.int]\nchip = "{folder}/pin"\nline = 0\n{SHORT_RECORDS}'
-        with rig.dmdd(5, tables, [sys.executable, "-m", "benchmarks.guard_pin"], **BRISK) as bench:
+        program = [sys.executable, "-m", "benchmarks.guard_pin"]
+        # After a clear the guard waits to hear from the pin, which it asks four times a time-out.
+        with rig.dmdd(5, tables, program, temperature_timeout_ms=200, **BRISK) as bench:
             edges = (lambda: os.write(pin, b"\1"), lambda: os.write(pin, b"\0"))
             return time_dmdd(bench, faults, 5, "pin_int", *edges)
 
