@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PINNED := --quiet --disable-pip-version-check --constraint constraints.txt
-PACKAGING := pyproject.toml setup.py constraints.txt $(wildcard dmdd/wear/native/*)
+PACKAGING := pyproject.toml setup.py constraints.txt $(wildcard dmdd/wear/duty/native/*)
 BENCHMARKS ?= $(shell grep -l '^if __name__' benchmarks/*.py)
 
 .PHONY: help demo test lint format coverage test-system test-install bench tools
@@ -40,7 +40,7 @@ mutation: .venv/installed ## Mutate the safety core and the limit checks, and li
 
 test-system: .venv/installed ## Boot the wheel and the units under systemd in QEMU
 	$(BIN)/python -m tests.support.fetch system
-	$(BIN)/pytest -m system tests/system $(ARGS)
+	$(BIN)/pytest -m system tests/qemu $(ARGS)
 
 test-install: .venv/installed ## Install the wheel, the sdist and a git URL on each Python
 	$(BIN)/pytest -m install tests/packaging $(ARGS)
@@ -64,7 +64,7 @@ constraints: ## Pin the newest versions in constraints.txt
 	rm -rf .venv-pins
 
 clean: ## Remove the environments, the tools and all that was built
-	rm -rf .venv .venv-demo .tools build dist mutants *.egg-info .*_cache .hypothesis .coverage dmdd/wear/*.so
+	rm -rf .venv .venv-demo .tools build dist mutants *.egg-info .*_cache .hypothesis .coverage dmdd/wear/duty/*.so
 
 .venv/installed: EXTRA := dev
 .venv-demo/installed: EXTRA := demo

@@ -2,12 +2,12 @@
 
 from setuptools import Extension, setup
 
-NATIVE = "dmdd/wear/native"
+NATIVE = "dmdd/wear/duty/native"
 
 setup(
     ext_modules=[
         Extension(
-            "dmdd.wear._native",
+            "dmdd.wear.duty._native",
             sources=[f"{NATIVE}/module.c", f"{NATIVE}/portable.c", f"{NATIVE}/avx512.c"],
             depends=[f"{NATIVE}/frame.h", f"{NATIVE}/walk.h"],
             extra_compile_args=["-O3", "-std=gnu11", "-Wall", "-Wextra", "-fvisibility=hidden"],

@@ -15,13 +15,13 @@ import numpy as np
 from duty_content import HEIGHT, WIDTH, hud, noise
 
 from dmdd.board.wear import Layout
-from dmdd.wear.dutymap import DutyMap
-from dmdd.wear.exposure import Conditions, Exposure
-from dmdd.wear.grid import Area, Grid
-from dmdd.wear.kernel import Batch, Tone
-from dmdd.wear.ledger import MS_PER_HOUR
-from dmdd.wear.record import LEDGER_NAME, MAP_NAME
-from dmdd.wear.stored import StoredFile
+from dmdd.wear.duty.duty_map import DutyMap
+from dmdd.wear.duty.grid import Area, Grid
+from dmdd.wear.duty.kernel import Batch, Tone
+from dmdd.wear.life.exposure import Conditions, Exposure
+from dmdd.wear.life.ledger import MS_PER_HOUR
+from dmdd.wear.life.record import LEDGER_NAME, MAP_NAME
+from dmdd.wear.record_file import StoredFile
 from tests.wear.unit import Guard, Unit
 
 AGE_HOURS = 1000
@@ -79,7 +79,7 @@ def on_flash_mb(count, size):
 def main():
     # Only the number of saves is wanted of the day's own map, so it can be tiny.
     small = mock.patch.multiple(
-        "dmdd.wear.mapper",
+        "dmdd.wear.life.live_map",
         Grid=mock.Mock(of=lambda _: Grid(2, 2, False)),
         area_of=lambda _: Area(2, 2),
     )

@@ -15,7 +15,7 @@ import numpy as np
 from duty_content import HEIGHT, WIDTH, black_share, hud, noise
 
 from dmdd.board.wear import Layout
-from dmdd.wear.kernel import FULL_LEVEL, LOOPS, Batch, Tone
+from dmdd.wear.duty.kernel import FULL_LEVEL, LOOPS, Batch, Tone
 
 FRAMES = 12  # in rotation: 75 MB
 TONE = Tone((0.3, 0.5, 0.2), 2.2)

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 from duty_content import HEIGHT, WIDTH, hud, opaque_bgra
 
-from dmdd.wear.kernel import BEST_LOOP
+from dmdd.wear.duty.kernel import BEST_LOOP
 from tests.support.bench import Bench
 from tests.support.vehicle import parse_metrics
 from tests.support.waiting import wait_for

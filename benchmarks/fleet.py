@@ -29,11 +29,11 @@ from fleet_rig import (
 )
 
 from dmdd.board.service import MqttSettings
-from dmdd.fleet import packets
-from dmdd.fleet.translate import Translator
-from tests.support.ingest import Ingest
-from tests.support.mosquitto import Mosquitto
-from tests.support.prometheus import Prometheus, VictoriaMetrics
+from dmdd.fleet.broker import packets
+from dmdd.fleet.store.translator import Translator
+from tests.support.servers.ingest import Ingest
+from tests.support.servers.mosquitto import Mosquitto
+from tests.support.servers.prometheus import Prometheus, VictoriaMetrics
 from tests.support.waiting import wait_for
 
 TELEMETRY_PERIOD_S = MqttSettings.model_fields["telemetry_period_s"].default

@@ -9,11 +9,11 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from dmdd.fleet import packets
-from dmdd.fleet.packets import Kind, Message
-from dmdd.telemetry.payloads import topic
+from dmdd.fleet.broker import packets
+from dmdd.fleet.broker.packets import Kind, Message
+from dmdd.wire.payloads import topic
 from tests.support.bench import Bench
-from tests.support.mosquitto import Mosquitto, Subscriber
+from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.waiting import wait_for
 
 NULL_STORE_DELAY_S = 0.02  # as if across a network

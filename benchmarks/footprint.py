@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks import guard_rig as rig
 from tests.support.bench import Bench
-from tests.support.mosquitto import Mosquitto
+from tests.support.servers.mosquitto import Mosquitto
 
 SCRAPE_PERIOD_S = 5
 STARTS = 15

@@ -20,7 +20,7 @@ from pathlib import Path
 from threading import Event, Timer
 
 from tests.support.bench import Bench
-from tests.support.mosquitto import Mosquitto, Subscriber
+from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.vehicle import mqtt_table
 from tests.support.waiting import wait_for
 

@@ -17,18 +17,18 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import cycle
 from pathlib import Path
 
-from dmdd import log
 from dmdd.board.examples import demo_table
 from dmdd.board.load import parse_board
 from dmdd.board.service import OutboxSettings
-from dmdd.clock import FakeClock
+from dmdd.service.display_state import Monitor
+from dmdd.service.uplink.publisher import Publisher
+from dmdd.service.wallclock import WallClock
 from dmdd.sim.stepped import Simulation
-from dmdd.telemetry.monitor import Monitor
-from dmdd.telemetry.payloads import encode
-from dmdd.telemetry.publisher import Publisher
-from dmdd.telemetry.wallclock import WallClock
-from dmdd.wear.tracker import Wear
-from tests.support.mosquitto import Mosquitto
+from dmdd.system import log
+from dmdd.system.clock import FakeClock
+from dmdd.wear.live import Wear
+from dmdd.wire.payloads import encode
+from tests.support.servers.mosquitto import Mosquitto
 
 DEFAULTS = OutboxSettings()
 SMALL_CAP_MEGABYTES = 2

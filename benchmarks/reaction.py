@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks import guard_rig as rig
 from benchmarks.guard_load import frames_table
-from tests.support.mosquitto import Mosquitto
+from tests.support.servers.mosquitto import Mosquitto
 from tests.support.waiting import wait_for
 
 # Each fault is cleared at once, and its black box is short, so that thousands fit in minutes.

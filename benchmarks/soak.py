@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks import guard_rig as rig
 from benchmarks.guard_load import frames_table
-from tests.support.mosquitto import Mosquitto
+from tests.support.servers.mosquitto import Mosquitto
 
 FAULT_PERIOD_S = 8  # long enough for each black box to be a full one
 ROWS = 6

@@ -14,7 +14,7 @@ from dmdd.dmd.profile import Profile
 from dmdd.dmd.tables import MirrorStateAbsorption, Ratio
 from dmdd.dmd.thermal import Heat, Point, array_heat
 from dmdd.errors import InputError
-from dmdd.settings import Percent, Settings
+from dmdd.files.settings import Percent, Settings
 
 Amount = Annotated[float, Field(ge=0, le=1e6)]
 Share = Annotated[float, Field(gt=0, le=100)]

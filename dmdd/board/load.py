@@ -15,8 +15,8 @@ from dmdd.board.overrides import ENV_PREFIX as ENV_PREFIX
 from dmdd.board.overrides import find_variables, override
 from dmdd.board.paths import anchored
 from dmdd.errors import InputError, suggest
-from dmdd.textfile import read_toml
-from dmdd.validation import explain
+from dmdd.files.text import read_toml
+from dmdd.files.validation import explain
 
 PATH_KEYS = frozenset({"path", "state", "runtime"})
 

@@ -13,6 +13,7 @@ from dmdd.board.paths import PathSettings
 from dmdd.board.service import HttpSettings, MqttSettings, OutboxSettings, check_device_id
 from dmdd.board.wear import FramesSettings, LifeSettings
 from dmdd.dmd.profile import Profile, load_profile
+from dmdd.files.settings import Settings
 from dmdd.hardware import chips
 from dmdd.hardware.chip import ChipSettings, Unit
 from dmdd.hardware.outputs import (
@@ -22,7 +23,6 @@ from dmdd.hardware.outputs import (
     ParkSettings,
     PinSettings,
 )
-from dmdd.settings import Settings
 
 TEMPERATURE_POINTS: tuple[Literal["diode", "ceramic"], ...] = ("diode", "ceramic")
 # Every signal that is not a rail. Rails are named by the profile.

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field
 
 from dmdd.board.overrides import find_variables, override
 from dmdd.errors import InputError
-from dmdd.settings import Settings
-from dmdd.textfile import read_toml
+from dmdd.files.settings import Settings
+from dmdd.files.text import read_toml
 
 
 def _is_usable(text: str) -> bool:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from dmdd.board.model import Board, RailLimits
-from dmdd.feed import Limits
 from dmdd.safety.rules import DifferenceRule, RailRule, Rules, Source, ThermalRule
+from dmdd.wire.feed import Limits
 
 
 def rules_for(board: Board) -> Rules:

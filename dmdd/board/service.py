@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from dmdd.settings import Settings
+from dmdd.files.settings import Settings
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 DEVICE_ID_LIMIT = 128

@@ -5,8 +5,8 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from dmdd.csvfile import Table, fold, read_table
 from dmdd.errors import InputError
+from dmdd.files.table import Table, fold, read_table
 
 MAX_BYTES = 8 << 20
 # A column outside this is in another unit, or is not wavelength.

@@ -13,7 +13,7 @@ from dmdd.dmd.duty import DEFAULT_GAMMA
 from dmdd.dmd.profile import Profile
 from dmdd.dmd.tables import DisplayMode
 from dmdd.errors import InputError, suggest
-from dmdd.settings import Percent, Settings
+from dmdd.files.settings import Percent, Settings
 
 MAX_SIDE_PIXELS = 16_384
 MAX_PIXELS = 50_000_000

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from dmdd.cli._options import print_json
-from dmdd.feed import Status
 from dmdd.guard.control import ask
+from dmdd.wire.feed import Status
 
 
 def ask_guard(config: Path, command: str) -> Status:

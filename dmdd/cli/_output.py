@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from dmdd.durable import write_atomically
 from dmdd.errors import DmddError, InputError
+from dmdd.system.durable import write_atomically
 
 
 def check_output(path: Path, flag: str, inputs: Iterable[Path] = ()) -> None:

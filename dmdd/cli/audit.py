@@ -8,7 +8,7 @@ import click
 from dmdd.cli._options import dmd_option, json_option, print_json
 
 if TYPE_CHECKING:
-    from dmdd.capture.audit import Audit
+    from dmdd.tools.audit.audit import Audit
 
 _STYLES = {"passed": "green", "failed": "bold red", "not_judgeable": "yellow"}
 
@@ -68,13 +68,13 @@ def command(
       dmdd audit examples/sequencing-pass.csv --dmd DLP3940S-Q1
       dmdd audit scope.csv --dmd DLP3940S-Q1 --map vdd=CH1 --map vbias=CH2 --plot audit.png
     """
-    from dmdd.capture import plot as plotting
-    from dmdd.capture.audit import audit
-    from dmdd.capture.capture import Capture
-    from dmdd.capture.scope import ScopeFile
     from dmdd.cli._terminal import progress_bar
     from dmdd.dmd.limits import check_range
     from dmdd.dmd.profile import load_profile
+    from dmdd.tools.audit import plot as plotting
+    from dmdd.tools.audit.audit import audit
+    from dmdd.tools.audit.capture.channels import Capture
+    from dmdd.tools.audit.capture.scope_file import ScopeFile
 
     profile = load_profile(dmd)
     if sample_rate_hz is not None:
@@ -104,8 +104,8 @@ def _show(title: str, done: "Audit") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from dmdd.capture.result import duration
     from dmdd.cli._terminal import console
+    from dmdd.tools.audit.rules.result import duration
 
     out = console()
     channels = ", ".join(r if r == c else f"{r} on {c}" for r, c in done.channels.items())

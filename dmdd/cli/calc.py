@@ -62,9 +62,9 @@ def command(
       dmdd calc --dmd DLP3940S-Q1 --diode 55 --incident-watts 10
       dmdd calc --dmd DLP230NP --ceramic 55 --incident-watts 2.9 --spectrum led.csv
     """
-    from dmdd.board.sums import work_out
     from dmdd.dmd.limits import check_range
     from dmdd.dmd.profile import load_profile
+    from dmdd.tools.calc import work_out
 
     profile = load_profile(dmd)
     if (diode is None) == (ceramic is None):
@@ -91,7 +91,7 @@ def _light(flags: dict[str, Any]) -> "LightSettings":
     from pydantic import ValidationError
 
     from dmdd.board.light import LightSettings
-    from dmdd.validation import problems
+    from dmdd.files.validation import problems
 
     if flags["incident_watts"] is None and flags["screen_lumens"] is None:
         raise InputError("give the light: --incident-watts, or --screen-lumens for the DLP3021-Q1")

@@ -73,10 +73,10 @@ def _run(show: "Show", stage: "Stage", stay: bool | None) -> None:
 
     from rich.live import Live
 
-    from dmdd import log
     from dmdd.cli._children import ServiceProcess
     from dmdd.cli._terminal import STATE_STYLES, console
     from dmdd.sim.demo import view
+    from dmdd.system import log
 
     def say(text: str) -> None:
         try:
@@ -106,8 +106,8 @@ def _list_faults(dmd: str, as_json: bool) -> None:
     from dmdd.board.examples import demo_table
     from dmdd.board.load import parse_board
     from dmdd.cli._terminal import console
-    from dmdd.clock import FakeClock
     from dmdd.sim.twin import Twin
+    from dmdd.system.clock import FakeClock
 
     faults = Twin(parse_board(demo_table(dmd)), FakeClock()).faults.values()
     rows = [{"name": f.name, "summary": f.summary, "expected": f.expectation} for f in faults]

@@ -12,7 +12,7 @@ from dmdd.errors import InputError
 
 if TYPE_CHECKING:
     from dmdd.board.wear import Layout
-    from dmdd.wear.kernel import Tone
+    from dmdd.wear.duty.kernel import Tone
     from dmdd.wear.survey import Findings, Survey
 
 BAR_CELLS = 40
@@ -62,7 +62,7 @@ def command(
     """
     from dmdd.dmd.limits import check_range
     from dmdd.dmd.profile import load_profile
-    from dmdd.wear.content import find_files, raw_layout
+    from dmdd.wear.frames.artwork import find_files, raw_layout
     from dmdd.wear.survey import Survey
 
     check_range("--still-seconds", still_seconds, 0.001, 1e7)
@@ -80,7 +80,7 @@ def command(
     findings = survey.finish()
     findings["notes"] += notes
     if heat_map:
-        from dmdd.wear.heatmap import heat_map_png
+        from dmdd.wear.duty.heat_map import heat_map_png
 
         write_output(heat_map, heat_map_png(survey.duty_map))
     if as_json:
@@ -91,7 +91,7 @@ def command(
 
 def _is_old_heat_map(file: Path, heat_map: Path) -> bool:
     """One that an earlier run wrote among the artwork is no part of the artwork."""
-    from dmdd.wear.heatmap import is_heat_map
+    from dmdd.wear.duty.heat_map import is_heat_map
 
     return file.resolve() == heat_map.resolve() and is_heat_map(file)
 
@@ -100,8 +100,8 @@ def _tone(cycle: str | None, gamma: float | None, table: Path | None) -> "tuple[
     from dmdd.board.wear import GAMMA_RANGE
     from dmdd.dmd.duty import DEFAULT_CYCLE_PERCENT, DEFAULT_GAMMA
     from dmdd.dmd.limits import check_range
-    from dmdd.wear.degamma import read_degamma
-    from dmdd.wear.kernel import Tone
+    from dmdd.wear.duty.degamma import read_degamma
+    from dmdd.wear.duty.kernel import Tone
 
     percent = DEFAULT_CYCLE_PERCENT if cycle is None else _cycle_percent(cycle)
     tone = Tone(tuple(share / 100 for share in percent), DEFAULT_GAMMA if gamma is None else gamma)
@@ -134,7 +134,7 @@ def _cycle_percent(text: str) -> tuple[float, ...]:
 
 def _read(survey: "Survey", files: list[Path], raw: "Layout | None") -> None:
     from dmdd.cli._terminal import progress_bar
-    from dmdd.wear.content import read_frames
+    from dmdd.wear.frames.artwork import read_frames
 
     with progress_bar() as bar:
         task = bar.add_task("", total=len(files))

@@ -35,13 +35,13 @@ def command(
     stop_signals = hold_stop_signals()
     realtime.trim_start()
 
-    from dmdd import log, sdnotify
     from dmdd.board.load import load_board
     from dmdd.errors import DmddError
-    from dmdd.feed import encode
     from dmdd.guard.daemon import Guard
     from dmdd.hardware.linux import LinuxPorts
     from dmdd.hardware.ports import Ports
+    from dmdd.system import log, sdnotify
+    from dmdd.wire.feed import encode
 
     board = load_board(config)
     ports: Ports = LinuxPorts()

@@ -53,9 +53,9 @@ def command(
     """
     import asyncio
 
-    from dmdd import log
     from dmdd.fleet import options
-    from dmdd.fleet.run import run
+    from dmdd.fleet.daemon import run
+    from dmdd.system import log
 
     login = options.login(
         mqtt,

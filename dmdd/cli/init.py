@@ -43,7 +43,7 @@ def command(dmd: str, output: Path, force: bool) -> None:
 
 
 def _write(path: Path, content: bytes, force: bool) -> None:
-    from dmdd.durable import write_atomically
+    from dmdd.system.durable import write_atomically
 
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a file; give a file's name to --output")

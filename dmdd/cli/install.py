@@ -11,7 +11,7 @@ import click
 import dmdd
 from dmdd.cli._options import config_option, json_option, print_json
 from dmdd.errors import DmddError, InputError
-from dmdd.install import activation, files
+from dmdd.tools.install import activation, files
 
 
 class Report(TypedDict):
@@ -77,7 +77,7 @@ def command(
 def _install(
     config: Path, executable: Path | None, root: Path | None, dry_run: bool, live: bool
 ) -> Report:
-    from dmdd.install.sandbox import out_of_reach
+    from dmdd.tools.install.sandbox import out_of_reach
 
     needed = [] if executable else [Path(sys.executable), Path(dmdd.__file__)]
     executable = (executable or files.own_executable()).absolute()
@@ -103,7 +103,7 @@ def _install(
 
 def _board_notes(config: Path, root: Path | None) -> list[str]:
     from dmdd.board.load import load_board
-    from dmdd.install.sandbox import missing_grants, out_of_reach
+    from dmdd.tools.install.sandbox import missing_grants, out_of_reach
 
     path = root / config.relative_to("/") if root else config
     if not path.exists():

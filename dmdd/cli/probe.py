@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from dmdd.cli._options import config_option, json_option, print_json, record_bus_option
-from dmdd.unix_socket import socket_address
+from dmdd.system.unix_socket import socket_address
 
 SECTIONS = ("signals", "differences", "chips", "pins", "outputs")
 FORMATS = {"volts": "{:.3f} V", "celsius": "{:.1f} °C", "percent": "{:.1f} %", "level": "{:.4g}"}
@@ -42,12 +42,12 @@ def command(config: Path, record_bus: Path | None, as_json: bool) -> None:
 def _report(config: Path, record_bus: Path | None) -> dict[str, Any]:
     from dmdd.board.checks import shortfalls
     from dmdd.board.load import load_board
-    from dmdd.board.probe.outputs import output_rows
-    from dmdd.board.probe.reading import take_sample
-    from dmdd.board.probe.verdicts import FINDINGS, judge
     from dmdd.hardware.common.sysfs import SysfsChipSettings
     from dmdd.hardware.linux import LinuxPorts
     from dmdd.hardware.trace import RecordingPorts
+    from dmdd.tools.probe.outputs import output_rows
+    from dmdd.tools.probe.reading import take_sample
+    from dmdd.tools.probe.verdicts import FINDINGS, judge
 
     board = load_board(config, allow_shortfalls=True)
     guarded = []

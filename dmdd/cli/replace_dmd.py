@@ -27,7 +27,7 @@ def command(config: Path, serial: str | None, yes: bool, as_json: bool) -> None:
       dmdd replace-dmd --config board.toml --serial 7A2K41
     """
     from dmdd.board.load import load_board
-    from dmdd.wear.replacement import begin_record
+    from dmdd.wear.life.replacement import begin_record
 
     serial = (serial or "").strip() or None
     if serial and (len(serial) > MAX_SERIAL_CHARACTERS or not serial.isprintable()):

@@ -45,9 +45,9 @@ def command(
     """
     from dmdd.board.load import load_board
     from dmdd.board.rules import rules_for
-    from dmdd.replay import export
-    from dmdd.replay.record import read_record
-    from dmdd.replay.rerun import rerun, verdict, with_thresholds
+    from dmdd.tools.replay import export
+    from dmdd.tools.replay.record import read_record
+    from dmdd.tools.replay.rerun import rerun, verdict, with_thresholds
 
     path = _find(file, config)
     for flag, output in (("--csv", csv), ("--plot", plot)):
@@ -89,7 +89,7 @@ def command(
 
 def _find(file: Path | None, config: Path) -> Path:
     from dmdd.board.paths import find_paths
-    from dmdd.guard.black_box import FOLDER, numbered_records
+    from dmdd.guard.records.black_box import FOLDER, numbered_records
 
     if file and (os.path.exists(file) or file.name != str(file)):
         return file

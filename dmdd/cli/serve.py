@@ -21,9 +21,9 @@ def command(config: Path) -> None:
     """
     import asyncio
 
-    from dmdd import log
     from dmdd.board.load import load_board
-    from dmdd.telemetry.service import serve
+    from dmdd.service.daemon import serve
+    from dmdd.system import log
 
     board = load_board(config)
     log.configure("service")

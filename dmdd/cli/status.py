@@ -6,7 +6,7 @@ import click
 
 from dmdd.cli._control import ask_guard, state_line
 from dmdd.cli._options import config_option, json_option, print_json
-from dmdd.feed import Status
+from dmdd.wire.feed import Status
 
 
 @click.command("status")

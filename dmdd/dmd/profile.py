@@ -20,9 +20,9 @@ from dmdd.dmd.tables import (
     Thermal,
 )
 from dmdd.errors import InputError, suggest
-from dmdd.settings import Settings
-from dmdd.textfile import read_toml
-from dmdd.validation import explain
+from dmdd.files.settings import Settings
+from dmdd.files.text import read_toml
+from dmdd.files.validation import explain
 
 FORMAT = 1
 BUILTIN_FOLDER = Path(__file__).with_name("profiles")

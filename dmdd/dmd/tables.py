@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from dmdd.settings import Percent, Settings
+from dmdd.files.settings import Percent, Settings
 
 HOURS_PER_MONTH = 730.5  # a twelfth of 365.25 days
 

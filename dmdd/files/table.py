@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dmdd.errors import InputError
-from dmdd.textfile import read_text
+from dmdd.files.text import read_text
 
 HEAD_LINES = 1000  # the rows must start within these
 MAX_FOOTER_LINES = 20

@@ -15,16 +15,16 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from dmdd.errors import DmddError
-from dmdd.fleet.link import Link, LinkLost, Login
-from dmdd.fleet.packets import Message
-from dmdd.fleet.roster import RELEASED, RENEW_S, ROSTER_ROOT, SESSION_PREFIX, Roster
+from dmdd.fleet.broker.packets import Message
+from dmdd.fleet.broker.roster import RELEASED, RENEW_S, ROSTER_ROOT, SESSION_PREFIX, Roster
+from dmdd.fleet.broker.subscriber import Link, LinkLost, Login
 from dmdd.fleet.session import Session
-from dmdd.fleet.store import Store
+from dmdd.fleet.store.client import Store
+from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.translate import Translator
-from dmdd.log import get_logger
-from dmdd.telemetry.payloads import topic
-from dmdd.telemetry.tasks import beside, task_group
+from dmdd.net.tasks import beside, task_group
+from dmdd.system.log import get_logger
+from dmdd.wire.payloads import topic
 
 # Between tries to connect, and between looks at the roster. Short, so as to be back before the
 # vehicles after a broker's restart; random, so that copies seldom reach for a session together.

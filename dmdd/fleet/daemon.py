@@ -11,13 +11,13 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from dmdd.board.service import HttpSettings
 from dmdd.errors import DmddError
 from dmdd.fleet.bridge import Bridge
-from dmdd.fleet.link import Login
-from dmdd.fleet.store import Endpoint, Store
+from dmdd.fleet.broker.subscriber import Login
+from dmdd.fleet.store.client import Endpoint, Store
 from dmdd.fleet.tally import Tally
-from dmdd.log import get_logger
-from dmdd.telemetry.listener import HttpListener
-from dmdd.telemetry.tasks import beside
-from dmdd.telemetry.threads import DaemonExecutor
+from dmdd.net.http_listener import HttpListener
+from dmdd.net.tasks import beside
+from dmdd.net.threads import DaemonExecutor
+from dmdd.system.log import get_logger
 
 
 async def run(

@@ -9,9 +9,9 @@ from yarl import URL
 
 from dmdd.board.service import HttpSettings, MqttSettings, check_device_id
 from dmdd.errors import InputError
-from dmdd.fleet.link import Login
-from dmdd.fleet.store import Endpoint
-from dmdd.telemetry import credentials
+from dmdd.fleet.broker.subscriber import Login
+from dmdd.fleet.store.client import Endpoint
+from dmdd.net import credentials
 
 
 def login(url: str, **files: Path | None) -> Login:

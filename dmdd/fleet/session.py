@@ -4,15 +4,15 @@ import contextlib
 import secrets
 from collections.abc import AsyncIterator
 
-from dmdd.fleet.forwarder import Forwarder
-from dmdd.fleet.link import Link, Login
-from dmdd.fleet.packets import Message
-from dmdd.fleet.roster import ROSTER_ROOT
-from dmdd.fleet.store import Store
+from dmdd.fleet.broker.packets import Message
+from dmdd.fleet.broker.roster import ROSTER_ROOT
+from dmdd.fleet.broker.subscriber import Link, Login
+from dmdd.fleet.store.client import Store
+from dmdd.fleet.store.forwarder import Forwarder
+from dmdd.fleet.store.translator import Record, Refused, Translator
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.translate import Record, Refused, Translator
-from dmdd.log import get_logger
-from dmdd.telemetry.tasks import beside
+from dmdd.net.tasks import beside
+from dmdd.system.log import get_logger
 
 SESSION_EXPIRY_S = 7 * 24 * 3600
 WINDOW_MESSAGES = 10_000  # the broker may send this many ahead of their acknowledgements

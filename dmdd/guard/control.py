@@ -6,9 +6,9 @@ import struct
 from pathlib import Path
 
 from dmdd.errors import DmddError
-from dmdd.feed import Status
 from dmdd.safety.core import Request
-from dmdd.unix_socket import socket_address
+from dmdd.system.unix_socket import socket_address
+from dmdd.wire.feed import Status
 
 REQUESTS: dict[str, Request | None] = {
     "status": None,

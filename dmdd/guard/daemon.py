@@ -10,20 +10,21 @@ from collections.abc import Callable
 from functools import partial
 from math import inf
 
-from dmdd import __version__, clock, log, sdnotify
+from dmdd import __version__
 from dmdd.board.model import Board
 from dmdd.board.paths import PathSettings
 from dmdd.errors import DmddError, InputError
-from dmdd.feed import Event, encode
 from dmdd.guard import realtime
 from dmdd.guard.engine import Engine, Happening
-from dmdd.guard.journal import Dated
-from dmdd.guard.latch import first_cause
 from dmdd.guard.parking import ControllerLine
 from dmdd.guard.polling import PinWatcher
+from dmdd.guard.records.journal import Dated
+from dmdd.guard.records.latch import first_cause
+from dmdd.guard.records.scribes import DiskScribe, RuntimeScribe
 from dmdd.guard.server import Server
-from dmdd.guard.storage import DiskScribe, RuntimeScribe
 from dmdd.hardware.ports import Ports
+from dmdd.system import clock, log, sdnotify
+from dmdd.wire.feed import Event, encode
 
 LOCK_WAIT_S = 1.0  # for a guard that is just stopping
 STOP_WAIT_S = 1.0  # for each of: a controller's read-back, the pollers, the sockets, the disk

@@ -4,11 +4,11 @@ import contextlib
 from collections.abc import Callable, Iterator
 
 from dmdd.board.model import Board
-from dmdd.clock import Clock
 from dmdd.guard.inputs import Inputs
 from dmdd.guard.polling import Job, StatusJob
 from dmdd.hardware.outputs import ControllerCap, Derater
 from dmdd.hardware.ports import Ports
+from dmdd.system.clock import Clock
 
 # Another program may turn the brightness up again at any time.
 REAPPLY_S = 0.5

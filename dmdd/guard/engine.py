@@ -15,14 +15,12 @@ from typing import Any
 
 from dmdd.board.model import Board
 from dmdd.board.rules import rules_for
-from dmdd.clock import Clock
 from dmdd.errors import DmddError
-from dmdd.feed import FaultRecord, Status
 from dmdd.guard.derating import derating_jobs
 from dmdd.guard.inputs import Inputs
 from dmdd.guard.parking import Parker, open_outputs
 from dmdd.guard.polling import Job, PinWatcher, SignalJob, StatusJob
-from dmdd.guard.recorder import Recorder
+from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.status import StatusView
 from dmdd.hardware.chip import ChipStatus
 from dmdd.hardware.ports import Line, Ports
@@ -31,6 +29,8 @@ from dmdd.safety.core import Core, Request
 from dmdd.safety.rules import LIGHT
 from dmdd.safety.states import LIT, SHOWING, State
 from dmdd.safety.suspicion import GRACE_SHARE
+from dmdd.system.clock import Clock
+from dmdd.wire.feed import FaultRecord, Status
 
 LONGEST_TICK_S = 0.1
 # While a park waits for its feedback.

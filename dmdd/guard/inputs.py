@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from dmdd.board.model import Board, SignalSettings
 from dmdd.board.rules import pin_source
-from dmdd.clock import Clock
 from dmdd.guard.polling import Job, PinWatcher, Poller, SignalJob, StatusJob
 from dmdd.hardware.chip import ChipStatus
 from dmdd.hardware.ports import Ports
 from dmdd.safety.rules import Rules
+from dmdd.system.clock import Clock
 
 
 class Inputs:

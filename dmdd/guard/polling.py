@@ -7,10 +7,10 @@ from math import inf
 from operator import attrgetter
 
 from dmdd.board.model import SignalSettings
-from dmdd.clock import Clock
 from dmdd.guard import realtime
 from dmdd.hardware.chip import Chip, ChipStatus
 from dmdd.hardware.ports import EdgeInput
+from dmdd.system.clock import Clock
 
 _DUE_S = attrgetter("due_s")
 

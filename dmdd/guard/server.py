@@ -10,12 +10,12 @@ from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dmdd import clock, log
-from dmdd.feed import FEED_VERSION, SNAPSHOT_PERIOD_S, Event, Hello, Snapshot, encode
 from dmdd.guard.control import MAX_REQUEST_BYTES, parse_request
 from dmdd.guard.engine import Engine
-from dmdd.guard.journal import KEPT_EVENTS, Dated
-from dmdd.unix_socket import socket_address
+from dmdd.guard.records.journal import KEPT_EVENTS, Dated
+from dmdd.system import clock, log
+from dmdd.system.unix_socket import socket_address
+from dmdd.wire.feed import FEED_VERSION, SNAPSHOT_PERIOD_S, Event, Hello, Snapshot, encode
 
 MAX_CLIENTS = 16  # on each socket; one more pushes out the oldest
 MAX_BACKLOG_BYTES = 4_000_000  # a feed client this far behind must connect again

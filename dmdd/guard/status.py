@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from dmdd import log
 from dmdd.board.model import Board
 from dmdd.board.rules import limits_for
-from dmdd.feed import Status
 from dmdd.safety.rules import LIGHT, Rules
 from dmdd.safety.states import SHOWING
 from dmdd.safety.thermal import array_celsius
+from dmdd.system import log
+from dmdd.wire.feed import Status
 
 if TYPE_CHECKING:
     from dmdd.guard.engine import Engine

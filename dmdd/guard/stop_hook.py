@@ -13,10 +13,10 @@ from pydantic import BaseModel
 
 from dmdd.board.model import AnyChip, Board
 from dmdd.board.paths import PathSettings
-from dmdd.clock import Clock
 from dmdd.errors import DmddError
 from dmdd.hardware.outputs import ControllerPark, ParkSettings
 from dmdd.hardware.ports import Ports
+from dmdd.system.clock import Clock
 
 PLAN_FILE = "park-plan.json"
 # Each output gets this long. One on a hung bus must not keep the hook from ending.

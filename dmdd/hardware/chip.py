@@ -9,9 +9,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from dmdd.clock import Clock
+from dmdd.files.settings import Settings
 from dmdd.hardware.ports import Ports
-from dmdd.settings import Settings
+from dmdd.system.clock import Clock
 
 Unit = Literal["volts", "celsius", "percent", "level"]
 Command = Literal["park", "dim"]

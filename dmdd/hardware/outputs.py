@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from dmdd.files.settings import Percent, Settings
 from dmdd.hardware.deraters import BacklightDerater, FanDerater
 from dmdd.hardware.ports import EdgeInput, Line, Ports
-from dmdd.settings import Percent, Settings
 
 
 def _number_as_text(value: Any) -> Any:

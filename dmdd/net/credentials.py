@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from dmdd.board.service import MqttSettings
 from dmdd.errors import InputError
-from dmdd.textfile import read_text, unreadable
+from dmdd.files.text import read_text, unreadable
 
 PASSWORD_LIMIT_BYTES = 65_535  # MQTT's own
 AUTHORITIES_LIMIT_BYTES = 4_000_000

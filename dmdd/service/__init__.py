@@ -1,1 +1,1 @@
-"""The service process: outbox, MQTT, metrics and the status page."""
+"""The service: the asyncio daemon that does all that is heavy, or can wait."""

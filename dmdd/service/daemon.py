@@ -6,22 +6,23 @@ from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
-from dmdd import sdnotify
 from dmdd.board.model import Board
 from dmdd.errors import DmddError
-from dmdd.feed import Notice
-from dmdd.log import get_logger
-from dmdd.telemetry import metrics, reader
-from dmdd.telemetry.claim import claimed
-from dmdd.telemetry.listener import HttpListener
-from dmdd.telemetry.monitor import Monitor
-from dmdd.telemetry.payloads import Report, encode
-from dmdd.telemetry.publisher import Publisher, health
-from dmdd.telemetry.site import Site
-from dmdd.telemetry.tasks import beside
-from dmdd.telemetry.threads import DaemonExecutor
-from dmdd.telemetry.wallclock import WallClock
-from dmdd.wear.tracker import Wear
+from dmdd.net.http_listener import HttpListener
+from dmdd.net.tasks import beside
+from dmdd.net.threads import DaemonExecutor
+from dmdd.service import guard_feed
+from dmdd.service.display_state import Monitor
+from dmdd.service.state_lock import claimed
+from dmdd.service.uplink.publisher import Publisher, health
+from dmdd.service.wallclock import WallClock
+from dmdd.service.web import metrics
+from dmdd.service.web.site import Site
+from dmdd.system import sdnotify
+from dmdd.system.log import get_logger
+from dmdd.wear.live import Wear
+from dmdd.wire.feed import Notice
+from dmdd.wire.payloads import Report, encode
 
 # The steps of a stop. Each ends early when its work is done.
 LAST_EVENTS_S = 0.5
@@ -75,7 +76,7 @@ class Service:
         """Reconnect when a damaged outbox has taken events with it: the guard replays them."""
         replaced = self._publisher.outbox.replaced if self._publisher else asyncio.Event()
         while True:
-            async with beside(reader.follow(self._board.paths.feed_socket, self._monitor)):
+            async with beside(guard_feed.follow(self._board.paths.feed_socket, self._monitor)):
                 await replaced.wait()
             replaced.clear()
             self._monitor.forget_events()

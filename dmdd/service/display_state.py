@@ -6,14 +6,14 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any, Protocol, cast
 
-from dmdd import feed
 from dmdd.board.model import Board
-from dmdd.log import get_logger
-from dmdd.telemetry.payloads import Envelope, Event, Report, ServiceHealth
-from dmdd.telemetry.store import BOOTS_KEPT, Message
-from dmdd.telemetry.trends import Extremes, History, RecentExtremes, widened
-from dmdd.telemetry.wallclock import WallClock, is_set, redated
-from dmdd.wear.payload import Live
+from dmdd.service.trends import Extremes, History, RecentExtremes, widened
+from dmdd.service.uplink.outbox_file import BOOTS_KEPT, Message
+from dmdd.service.wallclock import WallClock, is_set, redated
+from dmdd.system.log import get_logger
+from dmdd.wire import feed
+from dmdd.wire.life import Live
+from dmdd.wire.payloads import Envelope, Event, Report, ServiceHealth
 
 EVENTS_SHOWN = 50
 # A time-series store keeps one sample a millisecond, so no two messages may round to the same one.

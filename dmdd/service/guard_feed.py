@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from dmdd import feed
-from dmdd.unix_socket import socket_address
+from dmdd.system.unix_socket import socket_address
+from dmdd.wire import feed
 
 RETRY_S = 0.5
 SILENCE_S = 8 * feed.SNAPSHOT_PERIOD_S

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from dmdd.feed import Band
+from dmdd.wire.feed import Band
 
 HISTORY_S = 600
 RECENT_S = 30

@@ -8,8 +8,8 @@ import secrets
 import time
 from typing import Any
 
-from dmdd.clock import kernel_boot_id, uptime_s
-from dmdd.wear.moment import EARLIEST_TIME
+from dmdd.system.clock import kernel_boot_id, uptime_s
+from dmdd.wear.life.timestamp import EARLIEST_TIME
 
 # Slewing moves the origin by less. A record that is this close keeps its time, so that a message
 # sent twice is the same both times.

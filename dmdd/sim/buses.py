@@ -8,11 +8,11 @@ from math import inf
 from random import Random
 from typing import Any, Literal
 
-from dmdd.clock import Clock, FakeClock
 from dmdd.hardware.common.i2c import i2c_time_s
 from dmdd.hardware.common.spi import spi_time_s
 from dmdd.hardware.ports import Folder, I2cDevice, SpiDevice
 from dmdd.sim.power import Power
+from dmdd.system.clock import Clock, FakeClock
 
 Failure = Literal["absent", "floating", "garbled", "slow", "hung"]
 Upset = Literal["error", "flip"]

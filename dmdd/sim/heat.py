@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from math import exp
 
-from dmdd.clock import Clock
 from dmdd.sim.limits import Limits
+from dmdd.system.clock import Clock
 
 # A data sheet stops at the DMD's package, so these figures are the simulator's own.
 TIME_CONSTANT_S = 60.0

@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable
 from math import inf
 
-from dmdd.clock import Clock
 from dmdd.dmd.profile import Profile
 from dmdd.sim.limits import Limits
+from dmdd.system.clock import Clock
 
 # The data sheets give the order and the least delays. These times are the simulator's own.
 RAMP_S = 0.004

@@ -6,8 +6,8 @@ from itertools import cycle
 from random import Random
 
 from dmdd.board.model import SignalSettings
-from dmdd.clock import Clock
 from dmdd.sim.power import Power, Rail
+from dmdd.system.clock import Clock
 
 Probe = Callable[[], float]
 

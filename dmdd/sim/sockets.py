@@ -6,12 +6,12 @@ from random import Random
 from typing import Any, TypeVar, cast
 
 from dmdd.board.model import Board
-from dmdd.clock import Clock
 from dmdd.hardware.ports import Ports
 from dmdd.sim.buses import FolderLink, I2cLink, Link, SpiLink
 from dmdd.sim.pins import BootPin
 from dmdd.sim.power import Power
 from dmdd.sim.signals import ChipWiring
+from dmdd.system.clock import Clock
 
 K = TypeVar("K")
 L = TypeVar("L", bound=Link)

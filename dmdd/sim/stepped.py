@@ -12,11 +12,11 @@ from typing import Self
 from greenlet import getcurrent, greenlet
 
 from dmdd.board.model import Board
-from dmdd.clock import FakeClock
 from dmdd.guard.daemon import PIN_LOOKS
 from dmdd.guard.engine import Engine, Happening
 from dmdd.guard.polling import PinWatcher, Poller
 from dmdd.sim.twin import Twin
+from dmdd.system.clock import FakeClock
 
 # What a thread is charged for each turn. Without it, a loop of re-reads would stop the clock.
 TURN_S = 0.00005

@@ -7,7 +7,6 @@ from random import Random
 from typing import Any
 
 from dmdd.board.model import Board
-from dmdd.clock import Clock
 from dmdd.errors import InputError, suggest
 from dmdd.hardware.outputs import (
     BacklightCap,
@@ -32,6 +31,7 @@ from dmdd.sim.signals import (
     rail_probe,
 )
 from dmdd.sim.sockets import Sockets
+from dmdd.system.clock import Clock
 
 BACKLIGHT_STEPS = 1000
 FAN_AUTOMATIC = 2  # hwmon's pwmN_enable

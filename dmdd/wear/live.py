@@ -9,17 +9,17 @@ import threading
 import time
 from collections import deque
 
-from dmdd import feed
 from dmdd.board.model import Board
-from dmdd.clock import Clock
 from dmdd.errors import DmddError
 from dmdd.safety.states import SHOWING
-from dmdd.wear.alarms import Alarms
-from dmdd.wear.exposure import Conditions, Exposure, temperatures
-from dmdd.wear.keeper import Keeper
-from dmdd.wear.ledger import Occurrence
-from dmdd.wear.life import life_of
-from dmdd.wear.payload import Life, Live
+from dmdd.system.clock import Clock
+from dmdd.wear.life.alarms import Alarms
+from dmdd.wear.life.exposure import Conditions, Exposure, temperatures
+from dmdd.wear.life.ledger import Occurrence
+from dmdd.wear.life.record_saver import Keeper
+from dmdd.wear.life.summary import life_of
+from dmdd.wire import feed
+from dmdd.wire.life import Life, Live
 
 # After a longer stall of the service, nobody knows what the display did meanwhile.
 LONGEST_GAP_MS = 10_000
@@ -42,7 +42,7 @@ class Wear:
         board = self._board
         self._alarms.check_light()
         if board.frames:
-            from dmdd.wear.mapper import Mapper
+            from dmdd.wear.life.live_map import Mapper
 
             self.keeper.mapper = Mapper(board, board.frames, self._clock)
         self.keeper.open()

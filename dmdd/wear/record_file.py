@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dmdd.durable import set_aside, write_atomically
+from dmdd.system.durable import set_aside, write_atomically
 
 FORMAT_VERSION = 1
 HEADER_LIMIT_BYTES = 1 << 20

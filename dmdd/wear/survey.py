@@ -7,11 +7,11 @@ from dmdd.dmd.duty import derated_max_celsius
 from dmdd.dmd.profile import Profile
 from dmdd.dmd.tables import DisplayMode
 from dmdd.errors import InputError
-from dmdd.wear.content import Frame
-from dmdd.wear.dutymap import DutyMap
-from dmdd.wear.grid import Grid, area_of
-from dmdd.wear.kernel import Batch, Tone
-from dmdd.wear.regions import Region, histogram, lopsided_regions
+from dmdd.wear.duty.duty_map import DutyMap
+from dmdd.wear.duty.grid import Grid, area_of
+from dmdd.wear.duty.kernel import Batch, Tone
+from dmdd.wear.duty.regions import Region, histogram, lopsided_regions
+from dmdd.wear.frames.artwork import Frame
 
 # A batch counts in ticks of this share of its first frame, and ends at a frame that they misfit.
 TICKS_PER_FRAME = 256

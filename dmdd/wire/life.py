@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from dmdd.feed import Band, Notice
+from dmdd.wire.feed import Band, Notice
 
 CELSIUS_STEP = 5
 DUTY_BANDS = 10

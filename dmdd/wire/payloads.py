@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
-from dmdd import feed
-from dmdd.wear import payload as wear
+from dmdd.wire import feed
+from dmdd.wire import life as wear
 
 TOPIC_ROOT = "dmdd/v1"
 Leaf = Literal["status", "telemetry", "events", "life"]

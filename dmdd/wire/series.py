@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from dmdd.board.model import SIGNAL_UNITS
-from dmdd.feed import STATES
+from dmdd.wire.feed import STATES
 
 # Floats, because the bridge reads strangers' JSON: a list times an int is a longer list.
 SECONDS_PER_HOUR = 3600.0

@@ -9,9 +9,9 @@ import yaml
 
 from tests.fleet.rig import Vehicles
 from tests.support.bench import Bench
-from tests.support.ingest import Ingest
-from tests.support.mosquitto import Mosquitto, Subscriber
-from tests.support.prometheus import Prometheus
+from tests.support.servers.ingest import Ingest
+from tests.support.servers.mosquitto import Mosquitto, Subscriber
+from tests.support.servers.prometheus import Prometheus
 from tests.support.tools import ROOT
 from tests.support.waiting import wait_for
 

@@ -10,7 +10,7 @@ import yaml
 
 from dashboards import generate
 from dmdd.cli.ingest import command as ingest
-from dmdd.fleet.tables import TABLES
+from dmdd.fleet.store.series import TABLES
 from dmdd.fleet.tally import Tally
 from tests.support.tools import ROOT, tool
 

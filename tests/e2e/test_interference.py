@@ -13,7 +13,7 @@ import threading
 import pytest
 
 from tests.support.bench import Bench
-from tests.support.mosquitto import Mosquitto, Subscriber
+from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.waiting import wait_for
 
 TEN_YEARS_S = 10 * 365 * 86_400

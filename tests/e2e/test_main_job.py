@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.bench import Bench
 from tests.support.boards import HWMON_BOARD
-from tests.support.mosquitto import Mosquitto, Subscriber
+from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.waiting import wait_for
 
 DMDS = ["DLP3940S-Q1", "DLP4620S-Q1", "DLP3021-Q1", "DLP391TP", "DLP230NP", "DLP230NPSE"]

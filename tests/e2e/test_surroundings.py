@@ -62,7 +62,9 @@ def test_a_service_that_cannot_be_started_does_not_park(bench):
 def test_a_journal_that_hangs_holds_up_neither_the_latch_nor_the_stop(bench):
     (bench.state / "guard").mkdir(parents=True)
     os.mkfifo(bench.state / "guard/events.jsonl")  # opening it waits for ever
-    guard = bench.start("guard", program=patched("import dmdd.guard.storage as s; s.HUNG_S = 0.1"))
+    guard = bench.start(
+        "guard", program=patched("import dmdd.guard.records.scribes as s; s.HUNG_S = 0.1")
+    )
     bench.wait_state("running")
     wait_for(lambda: "no answer" in warned(bench).get("storage", ""), "the warning")
     bench.set_rail("vbias", 12)

@@ -7,9 +7,9 @@ import pytest
 from pydantic import Field, SecretStr, ValidationError
 
 from dmdd import InputError
-from dmdd.settings import Settings
-from dmdd.textfile import read_toml
-from dmdd.validation import explain
+from dmdd.files.settings import Settings
+from dmdd.files.text import read_toml
+from dmdd.files.validation import explain
 
 TEXT = '# 85 °C\n[Device]\nID = "Hüd"\n'
 SECRET = "hunter2"

@@ -3,8 +3,8 @@ from contextlib import ExitStack
 import pytest
 
 from tests.fleet.rig import ScriptedStore, Vehicles
-from tests.support.ingest import Ingest
-from tests.support.mosquitto import Mosquitto
+from tests.support.servers.ingest import Ingest
+from tests.support.servers.mosquitto import Mosquitto
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import struct
 import time
 from typing import NamedTuple
 
-from dmdd.telemetry.payloads import Event, Life, Telemetry
-from tests.support.fake_guard import FAULT, running_status
+from dmdd.wire.payloads import Event, Life, Telemetry
+from tests.support.servers.fake_guard import FAULT, running_status
 
 STALE = "stale"
 _seq = itertools.count(1)

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from dmdd.cli.main import cli
 from tests.fleet.messages import fault, telemetry
 from tests.fleet.rig import ScriptedStore, Vehicles
-from tests.support.mosquitto import Mosquitto
+from tests.support.servers.mosquitto import Mosquitto
 from tests.support.tools import ROOT, tool
 from tests.support.waiting import free_port
 

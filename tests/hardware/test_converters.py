@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from dmdd.hardware.chips.ads1115 import FULL_SCALES_VOLTS, SAMPLES_PER_SECOND
-from tests.support.wiring import Wired
+from tests.support.hardware.wiring import Wired
 
 AIN = {"ain0": 0.05, "ain1": 0.1, "ain2": 0.15, "ain3": 0.2}
 

@@ -3,7 +3,7 @@
 import pytest
 
 from dmdd.sim.model import MalformedTraffic
-from tests.support.wiring import Wired
+from tests.support.hardware.wiring import Wired
 
 SENSORS = {
     "hwmon": ({"path": "/sys/x"}, "in1", 1.8),

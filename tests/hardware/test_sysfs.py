@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from dmdd.hardware.chips import settings_class
 from dmdd.hardware.chips.hwmon import READS_BETWEEN_VOLTAGE_FAULT_SEARCHES
 from dmdd.hardware.linux import LinuxPorts, files
-from tests.support.wiring import Wired
+from tests.support.hardware.wiring import Wired
 
 
 @pytest.fixture

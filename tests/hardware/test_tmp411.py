@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dmdd.clock import FakeClock
 from dmdd.hardware.chip import NotReadyError
 from dmdd.hardware.chips.tmp411 import IDLE_READS_WHEN_FROZEN, Tmp411Settings, n_factor_code
-from tests.support.wiring import OnePort, Wired
+from dmdd.system.clock import FakeClock
+from tests.support.hardware.wiring import OnePort, Wired
 
 PERIOD_S = 0.1
 

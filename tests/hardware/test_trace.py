@@ -18,8 +18,8 @@ from dmdd.hardware.trace import (
 )
 from dmdd.hardware.trace import format as trace_format
 from dmdd.hardware.trace.format import read_trace
-from tests.support.traces import SAMPLES, replay
-from tests.support.wiring import OnePort
+from tests.support.hardware.traces import SAMPLES, replay
+from tests.support.hardware.wiring import OnePort
 
 SAMPLE = SAMPLES / "emulated.jsonl"
 

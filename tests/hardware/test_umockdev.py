@@ -15,10 +15,10 @@ from dmdd.sim.chips.ads1115 import Ads1115Model
 from dmdd.sim.chips.mcp3208 import Mcp3208Model
 from dmdd.sim.chips.tmp411 import Tmp411Model
 from tests.support.bench import DMDD, Bench
-from tests.support.traces import SAMPLES, replay
-from tests.support.umockdev import EmulatedBuses
+from tests.support.hardware.traces import SAMPLES, replay
+from tests.support.hardware.umockdev import EmulatedBuses
+from tests.support.hardware.wiring import Wiring
 from tests.support.waiting import wait_for
-from tests.support.wiring import Wiring
 
 BOARD = SAMPLES / "emulated.toml"
 TMP411, ADS1115 = 0x4C, 0x48

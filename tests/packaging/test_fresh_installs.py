@@ -66,7 +66,7 @@ def test_demo_init_and_the_installer_work(version, kind, built, git_url, tmp_pat
     else:
         requirement = built.sdist if kind == "sdist" else git_url
     fresh = Environment(tmp_path, python, requirement)
-    native = fresh.python("import dmdd.wear._native as native; print(native.__file__)")
+    native = fresh.python("import dmdd.wear.duty._native as native; print(native.__file__)")
     assert native.startswith(f"{tmp_path}/venv/lib/python{version}/")
     assert fresh.dmdd("--version").stdout == f"dmdd {__version__}\n"
 

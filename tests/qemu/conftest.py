@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.system.hud import Hud
-from tests.system.machine import prepare
+from tests.qemu.hud import Hud
+from tests.qemu.machine import prepare
 
 
 @pytest.hookimpl(tryfirst=True)

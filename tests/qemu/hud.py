@@ -2,7 +2,7 @@
 
 import json
 
-from tests.system.machine import Machine
+from tests.qemu.machine import Machine
 
 DMDD = "/opt/dmdd/bin/dmdd"
 GUARD, SERVICE = "dmdd-guard.service", "dmdd-serve.service"

@@ -6,10 +6,10 @@ import socket
 import subprocess
 from pathlib import Path
 
+from tests.qemu.image import PYTHON, base_image, write_archive
 from tests.support.distribution import PIP_INSTALL, build, find_python, run
 from tests.support.tools import tool
 from tests.support.waiting import wait_for
-from tests.system.image import PYTHON, base_image, write_archive
 
 GUEST = Path(__file__).with_name("guest")
 KERNEL_OPTIONS = "console=ttyS0 panic=-1 nokaslr mitigations=off cryptomgr.notests"

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.system.hud import DMDD, GUARD, LIT, SERVICE
+from tests.qemu.hud import DMDD, GUARD, LIT, SERVICE
 
 UNITS = (GUARD, SERVICE, "dmdd-sleep.service")
 CONNECT_TO_BROKER = ": >/dev/tcp/127.0.0.1/1883"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.system.hud import GUARD, LIT, PARKED, SERVICE, heat_to
+from tests.qemu.hud import GUARD, LIT, PARKED, SERVICE, heat_to
 
 
 def stays_failed(hud, unit):

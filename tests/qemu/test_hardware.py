@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.system.hud import DMDD, FAN, GUARD, LIT, PARKED
+from tests.qemu.hud import DMDD, FAN, GUARD, LIT, PARKED
 
 
 @pytest.mark.parametrize(("span", "top_code"), [("standard", 0x7F), ("extended", 0xFF)])

@@ -1,6 +1,6 @@
 """`dmdd install` on a running system. The boot itself used its --root."""
 
-from tests.system.hud import DMDD, GUARD, LIT, SERVICE
+from tests.qemu.hud import DMDD, GUARD, LIT, SERVICE
 
 DEVICES = "/dev/i2c-0 /dev/gpiochip0 /sys/class/leds/proj_on/brightness"
 

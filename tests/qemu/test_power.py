@@ -1,6 +1,6 @@
 """Suspend and shutdown."""
 
-from tests.system.hud import GUARD, LIT
+from tests.qemu.hud import GUARD, LIT
 
 
 def test_the_display_parks_before_suspend_and_comes_back(hud):

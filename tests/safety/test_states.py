@@ -4,9 +4,9 @@ import itertools
 
 import pytest
 
-from dmdd.feed import STATES
 from dmdd.safety.rules import Source
 from dmdd.safety.states import LIT, SHOWING, TRANSITIONS, State, Trigger
+from dmdd.wire.feed import STATES
 from tests.support.rig import OFF, Rig, make_rules
 
 TABLE = """

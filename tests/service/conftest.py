@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.mosquitto import Mosquitto, Subscriber
+from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.vehicle import Vehicle
 
 

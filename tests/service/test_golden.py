@@ -10,18 +10,19 @@ import pytest
 
 from dmdd import __version__
 from dmdd.board.load import load_board
-from dmdd.telemetry import metrics, series
-from dmdd.telemetry.monitor import Monitor
-from dmdd.telemetry.publisher import Publisher, health
-from dmdd.telemetry.wallclock import WallClock
+from dmdd.service.display_state import Monitor
+from dmdd.service.uplink.publisher import Publisher, health
+from dmdd.service.wallclock import WallClock
+from dmdd.service.web import metrics
+from dmdd.wire import series
 from tests.support.bench import Bench
-from tests.support.fake_guard import FAULT, running_status, snapshot
 from tests.support.golden import assert_golden
 from tests.support.schemas import PAYLOADS, schema_for
+from tests.support.servers.fake_guard import FAULT, running_status, snapshot
 from tests.support.tools import ROOT, tool
 from tests.support.vehicle import mqtt_table
 
-SCHEMAS = ROOT / "dmdd/telemetry/schemas"
+SCHEMAS = ROOT / "dmdd/wire/schemas"
 UPTIME_S = 120.0
 LIFE = {
     "record": 1,
@@ -74,7 +75,7 @@ def crowded_status():
 async def service(tmp_path, monkeypatch):
     """The service's parts with time standing still, just after a fault."""
     monkeypatch.setattr("secrets.token_hex", lambda _: "5e41c0de5e41c0de")
-    monkeypatch.setattr("dmdd.log.dropped", lambda: 0)
+    monkeypatch.setattr("dmdd.system.log.dropped", lambda: 0)
     board = load_board(Bench(tmp_path, extra_toml=mqtt_table("mqtt://127.0.0.1")).config)
     clock = WallClock()
     clock.now = lambda: (FAULT["time"], UPTIME_S)

@@ -1,6 +1,6 @@
 """What is remembered of past readings."""
 
-from dmdd.telemetry.trends import HISTORY_S, RECENT_S, History, RecentExtremes
+from dmdd.service.trends import HISTORY_S, RECENT_S, History, RecentExtremes
 
 
 def test_a_dip_meets_every_scrape_for_half_a_minute_and_is_gone_after_one():

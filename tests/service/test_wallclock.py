@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from dmdd.telemetry.wallclock import redated
+from dmdd.service.wallclock import redated
 from tests.support.vehicle import WAITING_EVENTS, WAITING_TELEMETRY, mqtt_table
 from tests.support.waiting import wait_for
 

@@ -3,12 +3,12 @@ import time
 
 import pytest
 
-from dmdd.clock import FakeClock
 from dmdd.dmd.profile import builtin_names
 from dmdd.errors import InputError
 from dmdd.sim.heat import TIME_CONSTANT_S
 from dmdd.sim.stepped import Simulation
 from dmdd.sim.twin import Twin
+from dmdd.system.clock import FakeClock
 from tests.sim.boards import FOLDER, PROJ_ON, demo, fully_fitted, plain, tightened
 
 SAMPLE_S = 0.00002

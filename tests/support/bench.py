@@ -13,7 +13,7 @@ from pathlib import Path
 from dmdd.dmd.profile import load_profile
 from dmdd.errors import DmddError
 from dmdd.guard.control import ask
-from dmdd.unix_socket import socket_address
+from dmdd.system.unix_socket import socket_address
 from tests.support.waiting import free_port, wait_for
 
 DMDD = [sys.executable, "-m", "dmdd"]

@@ -3,8 +3,7 @@
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints, is_typeddict
 
-from dmdd import feed
-from dmdd.telemetry import payloads
+from dmdd.wire import feed, payloads
 
 PAYLOADS: dict[payloads.Leaf, Any] = {
     "status": payloads.Presence | payloads.Will,

@@ -4,9 +4,9 @@ import errno
 from typing import Any
 
 from dmdd.board.load import parse_board
-from dmdd.clock import FakeClock
 from dmdd.guard.engine import Engine
 from dmdd.hardware.chip import Channel, Chip, ChipSettings, ChipStatus
+from dmdd.system.clock import FakeClock
 from tests.support.boards import board_table, merged
 from tests.support.rig import NOMINAL
 

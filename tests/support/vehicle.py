@@ -10,11 +10,11 @@ from contextlib import suppress
 from prometheus_client.parser import text_string_to_metric_families
 
 from dmdd.board.load import load_board
-from dmdd.telemetry.service import Service
-from dmdd.telemetry.wallclock import WallClock
-from dmdd.wear.tracker import Wear
+from dmdd.service.daemon import Service
+from dmdd.service.wallclock import WallClock
+from dmdd.wear.live import Wear
 from tests.support.bench import Bench
-from tests.support.fake_guard import FakeGuard
+from tests.support.servers.fake_guard import FakeGuard
 from tests.support.waiting import wait_for
 
 WAITING_EVENTS = "dmdd_outbox_messages{events}"

@@ -6,8 +6,8 @@ import pty
 import subprocess
 import sys
 
-from dmdd import log
-from dmdd.clock import FakeClock
+from dmdd.system import log
+from dmdd.system.clock import FakeClock
 from tests.support.waiting import wait_for
 
 SAY = (

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 from dmdd.board.load import load_board
-from dmdd.clock import FakeClock, kernel_boot_id
-from dmdd.wear.tracker import Wear
+from dmdd.system.clock import FakeClock, kernel_boot_id
+from dmdd.wear.live import Wear
 from tests.support.bench import Bench
-from tests.support.fake_guard import FAULT, running_status
+from tests.support.servers.fake_guard import FAULT, running_status
 
 WIDTH, HEIGHT = 32, 18
 WHITE, BLACK = (255, 255, 255), (0, 0, 0)

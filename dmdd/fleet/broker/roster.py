@@ -15,7 +15,7 @@ import time
 from collections.abc import Collection
 from typing import NamedTuple
 
-from dmdd.clock import Clock
+from dmdd.system.clock import Clock
 
 ROSTER_ROOT = "dmdd/ingest"
 SESSION_PREFIX = "dmdd-ingest-"

@@ -12,9 +12,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from dmdd.board.service import Broker
 from dmdd.errors import DmddError
-from dmdd.fleet import packets
-from dmdd.fleet.packets import Kind, Message
-from dmdd.telemetry.tasks import beside
+from dmdd.fleet.broker import packets
+from dmdd.fleet.broker.packets import Kind, Message
+from dmdd.net.tasks import beside
 
 KEEPALIVE_S = 20
 CONNECT_TIMEOUT_S = 10

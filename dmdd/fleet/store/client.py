@@ -15,10 +15,10 @@ from yarl import URL
 
 from dmdd import __version__
 from dmdd.errors import DmddError, InputError, import_extra
+from dmdd.fleet.store.translator import Record
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.translate import Record
-from dmdd.log import get_logger
-from dmdd.telemetry.link import retry_delay_s
+from dmdd.service.uplink.sender import retry_delay_s
+from dmdd.system.log import get_logger
 
 TIMEOUT_S = 30
 RETRY_MAX_S = 5.0

@@ -11,11 +11,11 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from dmdd.fleet.store import Store
+from dmdd.fleet.store.client import Store
+from dmdd.fleet.store.translator import Record
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.translate import Record
-from dmdd.log import get_logger
-from dmdd.telemetry.tasks import task_group
+from dmdd.net.tasks import task_group
+from dmdd.system.log import get_logger
 
 BATCH_BYTES = 2**20  # before compression: about 150 telemetry messages
 LINGER_S = 0.05  # a trickle of messages is gathered for this long

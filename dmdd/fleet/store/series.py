@@ -6,10 +6,10 @@ memory of a vehicle, can do that only where a message names what is over.
 
 from typing import Any
 
-from dmdd.feed import HOLDS
-from dmdd.telemetry import series
-from dmdd.telemetry.payloads import Telemetry
-from dmdd.telemetry.series import Family, Payload, Rows
+from dmdd.wire import series
+from dmdd.wire.feed import HOLDS
+from dmdd.wire.payloads import Telemetry
+from dmdd.wire.series import Family, Payload, Rows
 
 
 def _subject(event: Payload) -> Any:

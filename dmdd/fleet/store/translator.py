@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json
 
 from dmdd.board.service import check_device_id
-from dmdd.fleet import remote_write
-from dmdd.fleet.remote_write import Template
-from dmdd.fleet.tables import TABLES, completed
-from dmdd.telemetry.series import Family
-from dmdd.telemetry.wallclock import is_set
+from dmdd.fleet.store import protobuf
+from dmdd.fleet.store.protobuf import Template
+from dmdd.fleet.store.series import TABLES, completed
+from dmdd.service.wallclock import is_set
+from dmdd.wire.series import Family
 
 PAYLOAD_LIMIT_BYTES = 64 * 1024
 SAMPLE_LIMIT = 1000
@@ -67,9 +67,9 @@ class Translator:
             self._date(leaf, payload)
             time_ms = round(payload["time"] * 1000)
             samples = self._samples(device, leaf, payload)
-            series = remote_write.encode(device, samples, time_ms)
+            series = protobuf.encode(device, samples, time_ms)
             faults = leaf == "events" and self._samples(device, "news", payload)
-            news = partial(remote_write.encode, device, faults) if faults else None
+            news = partial(protobuf.encode, device, faults) if faults else None
             return Record(device, time_ms, series, len(samples), news)
         except Refused:
             raise
@@ -126,7 +126,7 @@ class Translator:
         self._introduced[author] += 1
         self._known += 1
         named = dict(zip(family.labels, labels, strict=True))
-        template = known[labels] = remote_write.template(family.name, named)
+        template = known[labels] = protobuf.template(family.name, named)
         return template
 
     def _forget(self) -> None:

@@ -10,11 +10,11 @@ import os
 import re
 from pathlib import Path
 
-from dmdd.durable import write_atomically
-from dmdd.feed import FaultRecord
-from dmdd.guard.recorder import Entry
+from dmdd.guard.records.recorder import Entry
 from dmdd.safety.core import Checkpoint
 from dmdd.safety.rules import Rules
+from dmdd.system.durable import write_atomically
+from dmdd.wire.feed import FaultRecord
 
 FORMAT = "dmdd-black-box"
 VERSION = 1

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, get_origin, get_type_hints
 
-from dmdd.durable import set_aside, write_atomically
-from dmdd.feed import Event
+from dmdd.system.durable import set_aside, write_atomically
+from dmdd.wire.feed import Event
 
 KEPT_EVENTS = 5000
 MAX_LINE_BYTES = 65_536

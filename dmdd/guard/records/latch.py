@@ -10,9 +10,9 @@ from typing import Literal, cast
 
 from pydantic import BaseModel, ValidationError
 
-from dmdd import clock
-from dmdd.durable import set_aside, sync_folder, write_atomically
-from dmdd.feed import FaultRecord
+from dmdd.system import clock
+from dmdd.system.durable import set_aside, sync_folder, write_atomically
+from dmdd.wire.feed import FaultRecord
 
 LATCH_FILE = "latch.json"
 UNREADABLE = "latch_unreadable"

@@ -5,9 +5,9 @@ from itertools import takewhile
 from typing import Any
 
 from dmdd.board.model import Board
-from dmdd.feed import Band
 from dmdd.safety.core import Checkpoint
 from dmdd.safety.states import SHOWING
+from dmdd.wire.feed import Band
 
 # The time, the name of a method of `Core`, and that method's other arguments.
 Entry = tuple[float, str, *tuple[Any, ...]]

@@ -13,12 +13,13 @@ from math import inf
 from pathlib import Path
 
 from dmdd import __version__
-from dmdd.durable import sync_folder, write_atomically
-from dmdd.feed import Event, FaultRecord
-from dmdd.guard import black_box, stop_hook
+from dmdd.guard import stop_hook
 from dmdd.guard.engine import Engine
-from dmdd.guard.journal import KEPT_EVENTS, Dated, Journal
-from dmdd.guard.latch import Latch
+from dmdd.guard.records import black_box
+from dmdd.guard.records.journal import KEPT_EVENTS, Dated, Journal
+from dmdd.guard.records.latch import Latch
+from dmdd.system.durable import sync_folder, write_atomically
+from dmdd.wire.feed import Event, FaultRecord
 
 RETRY_S = 5.0
 # A folder that takes this long is reported, and the sockets go on without its earlier events.

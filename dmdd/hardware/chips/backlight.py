@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from dmdd.clock import Clock
 from dmdd.hardware.attributes import read_number, read_optional
 from dmdd.hardware.chip import Channel, Chip, ReadError
 from dmdd.hardware.common.sysfs import SysfsChipSettings
 from dmdd.hardware.ports import Folder, Ports
+from dmdd.system.clock import Clock
 
 
 class Backlight(Chip):

@@ -10,7 +10,6 @@ from typing import Literal
 
 from pydantic import Field
 
-from dmdd.clock import Clock
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, NotReadyError, ReadError
 from dmdd.hardware.common.flags import REREADS, Bit, Severity, severities
 from dmdd.hardware.common.fleeting import SUMMARY, TRANSIENT, FleetingErrors
@@ -22,6 +21,7 @@ from dmdd.hardware.common.led_controller import (
     shares,
 )
 from dmdd.hardware.ports import Ports
+from dmdd.system.clock import Clock
 
 SEQUENCE_HEADER = b"\x26"
 LED_CONTROL_METHOD = b"\x51"

@@ -5,13 +5,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from dmdd.clock import Clock
 from dmdd.errors import suggest
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, Command, NotReadyError, ReadError
 from dmdd.hardware.common.flags import FlaggedSettings, Severity, sorted_status
 from dmdd.hardware.common.remote_sensor import believable
 from dmdd.hardware.common.spi import SpiChipSettings
 from dmdd.hardware.ports import Ports, SpiDevice
+from dmdd.system.clock import Clock
 
 BACKLIGHT = 0x00
 MASTER_ON = 0x01

@@ -5,11 +5,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from dmdd.clock import Clock
 from dmdd.errors import suggest
 from dmdd.hardware.chip import Channel, Chip, NotReadyError, ReadError
 from dmdd.hardware.common.i2c import I2cAddress, I2cChipSettings
 from dmdd.hardware.ports import I2cDevice, Ports
+from dmdd.system.clock import Clock
 
 TEMPERATURES = {"local": 0x00, "remote": 0x01}
 STATUS = 0x02

@@ -7,7 +7,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from dmdd.clock import Clock
 from dmdd.errors import suggest
 from dmdd.hardware.chip import (
     Channel,
@@ -22,6 +21,7 @@ from dmdd.hardware.common.flags import FlaggedSettings, sorted_status
 from dmdd.hardware.common.i2c import I2cChipSettings
 from dmdd.hardware.outputs import GpioLineSettings
 from dmdd.hardware.ports import Ports
+from dmdd.system.clock import Clock
 
 COLOURS = ("red", "green", "blue")
 LED_CHANNELS = (*COLOURS, "brightest")

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from dmdd import __version__
 from dmdd.errors import InputError
+from dmdd.files.text import read_text
 from dmdd.hardware.ports import PortError
-from dmdd.textfile import read_text
 
 FORMAT = "dmdd-bus-trace"
 VERSION = 1

@@ -10,11 +10,11 @@ from collections import deque
 from pathlib import Path
 from typing import TextIO
 
-from dmdd.clock import Clock
 from dmdd.errors import InputError
 from dmdd.hardware.ports import Ports
 from dmdd.hardware.trace import format as trace
 from dmdd.hardware.trace.taps import Action, TappedPorts
+from dmdd.system.clock import Clock
 
 MAX_QUEUED = 50_000
 WRITE_EVERY_S = 0.1

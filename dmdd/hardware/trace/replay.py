@@ -4,11 +4,11 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NoReturn
 
-from dmdd.clock import FakeClock
 from dmdd.hardware.linux import LinuxPorts
 from dmdd.hardware.ports import PortError
 from dmdd.hardware.trace.format import Transfer, read_trace
 from dmdd.hardware.trace.taps import Action, TappedPorts
+from dmdd.system.clock import FakeClock
 
 
 class TraceMismatchError(Exception):

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from dmdd.log import get_logger
-from dmdd.telemetry.store import LANES, Progress, Store, Totals, is_damage, keep_aside
+from dmdd.service.uplink.outbox_file import LANES, Progress, Store, Totals, is_damage, keep_aside
+from dmdd.system.log import get_logger
 
 T = TypeVar("T")
 Access = Literal["read", "write"]

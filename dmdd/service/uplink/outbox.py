@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dmdd.board.service import OutboxSettings
-from dmdd.feed import Notice
-from dmdd.telemetry.disk import RETRY_S, Disk, DiskUnavailable
-from dmdd.telemetry.payloads import OutboxHealth
-from dmdd.telemetry.store import LANES, Lane, Message
-from dmdd.telemetry.wakeup import Wakeup
-from dmdd.telemetry.wallclock import WallClock, redated
+from dmdd.net.wakeup import Wakeup
+from dmdd.service.uplink.disk_thread import RETRY_S, Disk, DiskUnavailable
+from dmdd.service.uplink.outbox_file import LANES, Lane, Message
+from dmdd.service.wallclock import WallClock, redated
+from dmdd.wire.feed import Notice
+from dmdd.wire.payloads import OutboxHealth
 
 PARCEL_MESSAGES = 32
 BATCH_MESSAGES = 64

@@ -15,9 +15,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from dmdd.durable import set_aside, sync_folder
-from dmdd.telemetry.payloads import Leaf
-from dmdd.telemetry.wallclock import redated
+from dmdd.service.wallclock import redated
+from dmdd.system.durable import set_aside, sync_folder
+from dmdd.wire.payloads import Leaf
 
 FORMAT_VERSION = 1
 PAGE_BYTES = 4096

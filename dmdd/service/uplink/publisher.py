@@ -4,18 +4,19 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 
-from dmdd import __version__, log
+from dmdd import __version__
 from dmdd.board.model import Board
 from dmdd.board.service import MqttSettings
-from dmdd.feed import Notice
-from dmdd.telemetry.link import Link
-from dmdd.telemetry.monitor import Monitor
-from dmdd.telemetry.outbox import Outbox
-from dmdd.telemetry.payloads import Leaf, Presence, ServiceHealth
-from dmdd.telemetry.store import Message
-from dmdd.telemetry.wakeup import Wakeup
-from dmdd.telemetry.wallclock import WallClock
-from dmdd.wear.payload import Life
+from dmdd.net.wakeup import Wakeup
+from dmdd.service.display_state import Monitor
+from dmdd.service.uplink.outbox import Outbox
+from dmdd.service.uplink.outbox_file import Message
+from dmdd.service.uplink.sender import Link
+from dmdd.service.wallclock import WallClock
+from dmdd.system import log
+from dmdd.wire.feed import Notice
+from dmdd.wire.life import Life
+from dmdd.wire.payloads import Leaf, Presence, ServiceHealth
 
 FIRST_SNAPSHOT_S = 1.0
 

@@ -9,14 +9,14 @@ from aiomqtt import ProtocolVersion
 
 from dmdd.board.service import MqttSettings
 from dmdd.errors import InputError
-from dmdd.feed import Notice
-from dmdd.log import get_logger
-from dmdd.telemetry import credentials
-from dmdd.telemetry.client import Client, NotUnderstood
-from dmdd.telemetry.outbox import Outbox
-from dmdd.telemetry.payloads import Leaf, Presence, Will, encode, topic
-from dmdd.telemetry.tasks import beside
-from dmdd.telemetry.wakeup import Wakeup
+from dmdd.net import credentials
+from dmdd.net.tasks import beside
+from dmdd.net.wakeup import Wakeup
+from dmdd.service.uplink.connection import Client, NotUnderstood
+from dmdd.service.uplink.outbox import Outbox
+from dmdd.system.log import get_logger
+from dmdd.wire.feed import Notice
+from dmdd.wire.payloads import Leaf, Presence, Will, encode, topic
 
 FIRST_RETRY_S = 0.5
 # An older broker may never answer MQTT 5's greeting, so "auto" waits only this long for it.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from dmdd.telemetry import series
-from dmdd.telemetry.payloads import Report
-from dmdd.wear.payload import Life
+from dmdd.wire import series
+from dmdd.wire.life import Life
+from dmdd.wire.payloads import Report
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _FAMILY_CLASSES = {"counter": CounterMetricFamily, "gauge": GaugeMetricFamily}

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 from aiohttp import web
 
-from dmdd.telemetry import metrics
+from dmdd.service.web import metrics
 
 HEAT_MAP_FRESH_S = 5.0
 _ASSET_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}

@@ -10,13 +10,13 @@ from math import ceil
 from random import Random
 
 from dmdd.board.model import Board
-from dmdd.clock import FakeClock
 from dmdd.errors import InputError
 from dmdd.sim.campaign.result import Result
 from dmdd.sim.campaign.trial import run_trial
 from dmdd.sim.campaign.trip import TRIP_S, run_trip
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.twin import Twin
+from dmdd.system.clock import FakeClock
 
 # A trip takes about as long to simulate as this many runs. Only the progress bar cares.
 RUNS_PER_TRIP = 100

@@ -10,7 +10,7 @@ import aiomqtt
 
 from dmdd.board.service import Broker as Address
 from dmdd.errors import DmddError
-from dmdd.telemetry.payloads import TOPIC_ROOT
+from dmdd.wire.payloads import TOPIC_ROOT
 
 SHUTDOWN_S = 2.0
 

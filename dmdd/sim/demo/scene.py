@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from PIL import Image
 
-from dmdd import feed
-from dmdd.clock import uptime_s
+from dmdd.system.clock import uptime_s
+from dmdd.wire import feed
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,17 @@ import signal
 from collections.abc import Awaitable, Callable
 from typing import Any, Protocol
 
-from dmdd.clock import uptime_s
 from dmdd.errors import DmddError
 from dmdd.guard import realtime
 from dmdd.guard.daemon import Guard
+from dmdd.service.guard_feed import follow
 from dmdd.sim.demo import broker, hud, keys
 from dmdd.sim.demo.scene import Scene
 from dmdd.sim.demo.script import Script
 from dmdd.sim.demo.stage import Stage
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.twin import Twin
-from dmdd.telemetry.reader import follow
+from dmdd.system.clock import uptime_s
 
 SERVICE_PERIOD_S = 0.3
 HTTP_TIMEOUT_S = 2.0

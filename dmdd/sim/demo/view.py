@@ -12,9 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from dmdd.dmd.duty import DEFAULT_GAMMA
-from dmdd.feed import Band, Status
 from dmdd.sim.demo import hud
 from dmdd.sim.demo.scene import Entry, Scene
+from dmdd.wire.feed import Band, Status
 
 WIDEST = 110
 # Each character shows two of the picture's blocks, one above the other.

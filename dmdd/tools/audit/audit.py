@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from dmdd.capture.capture import Capture
-from dmdd.capture.envelope import Envelope
-from dmdd.capture.result import Result, duration
-from dmdd.capture.timing import Timebase, timing_rules
-from dmdd.capture.trace import Trace
-from dmdd.capture.voltages import voltage_rules
 from dmdd.dmd.limits import exceeds
 from dmdd.dmd.profile import Profile
 from dmdd.errors import InputError
+from dmdd.tools.audit.capture.channels import Capture
+from dmdd.tools.audit.envelope import Envelope
+from dmdd.tools.audit.rules.result import Result, duration
+from dmdd.tools.audit.rules.timing import Timebase, timing_rules
+from dmdd.tools.audit.rules.trace import Trace
+from dmdd.tools.audit.rules.voltages import voltage_rules
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dmdd.capture.scope import Floats
+from dmdd.tools.audit.capture.scope_file import Floats
 
 MAX_BINS = 1 << 15
 

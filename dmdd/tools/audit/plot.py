@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dmdd.capture.audit import Audit
-from dmdd.capture.result import Result, time_unit
 from dmdd.errors import InputError, import_extra
+from dmdd.tools.audit.audit import Audit
+from dmdd.tools.audit.rules.result import Result, time_unit
 
 FORMATS = (".png", ".svg", ".pdf")
 MAX_CLOSE_UPS = 4

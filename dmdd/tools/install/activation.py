@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 from dmdd.errors import DmddError
-from dmdd.install.files import UNITS
+from dmdd.tools.install.files import UNITS
 
 # Those that 60-dmdd.rules has a rule for.
 SUBSYSTEMS = ("i2c-dev", "spidev", "gpio", "leds", "backlight", "hwmon")

@@ -8,8 +8,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Literal
 
-from dmdd.durable import write_atomically
 from dmdd.errors import InputError
+from dmdd.system.durable import write_atomically
 
 UNITS = ("dmdd-guard.service", "dmdd-serve.service", "dmdd-sleep.service")
 DESTINATIONS = {
@@ -39,7 +39,7 @@ def render(executable: Path, config: Path) -> dict[Path, bytes]:
         SHIPPED_CONFIG: _word(f"DMDD_CONFIG={config}"),
     }
     pattern = re.compile("|".join(map(re.escape, words)))
-    shipped = resources.files("dmdd.install") / "systemd"
+    shipped = resources.files("dmdd.tools.install") / "systemd"
     return {
         to: pattern.sub(lambda found: words[found[0]], (shipped / name).read_text("utf-8")).encode()
         for name, to in DESTINATIONS.items()

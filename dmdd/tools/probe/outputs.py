@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator
 
 from dmdd.board.model import Board
-from dmdd.board.probe.verdicts import Row
 from dmdd.hardware.linux.files import find_one
 from dmdd.hardware.linux.gpio import CONSUMER, line_holder
 from dmdd.hardware.outputs import (
@@ -15,6 +14,7 @@ from dmdd.hardware.outputs import (
     GpioPark,
 )
 from dmdd.hardware.ports import PortError
+from dmdd.tools.probe.verdicts import Row
 
 
 def output_rows(board: Board) -> Iterator[tuple[str, Row]]:

@@ -8,9 +8,9 @@ from functools import partial
 from typing import TypeVar
 
 from dmdd.board.model import Board
-from dmdd.clock import Clock
 from dmdd.hardware.chip import Chip, ChipStatus, NotReadyError, Reading
 from dmdd.hardware.ports import PortError, Ports
+from dmdd.system.clock import Clock
 
 T = TypeVar("T")
 

@@ -4,9 +4,9 @@ import csv
 from pathlib import Path
 
 from dmdd.errors import import_extra
-from dmdd.replay.record import Record
-from dmdd.replay.rerun import Change
 from dmdd.safety.rules import Rules
+from dmdd.tools.replay.record import Record
+from dmdd.tools.replay.rerun import Change
 
 # The right-hand panels show this much time on each side of the fault.
 CLOSE_UP_S = 0.05

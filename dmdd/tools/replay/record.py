@@ -7,11 +7,11 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from dmdd.errors import InputError
-from dmdd.guard.black_box import FORMAT, VERSION
-from dmdd.guard.recorder import Entry
+from dmdd.files.text import read_text
+from dmdd.guard.records.black_box import FORMAT, VERSION
+from dmdd.guard.records.recorder import Entry
 from dmdd.safety.core import Checkpoint, Request
 from dmdd.safety.rules import Rules
-from dmdd.textfile import read_text
 
 MAX_RECORD_BYTES = 128_000_000
 

@@ -9,12 +9,12 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from dmdd.errors import InputError, suggest
-from dmdd.guard.recorder import Entry
-from dmdd.replay.record import Record
+from dmdd.guard.records.recorder import Entry
 from dmdd.safety.actions import Action, Enter, Fault
 from dmdd.safety.core import Core
 from dmdd.safety.rules import Rules
 from dmdd.safety.states import State
+from dmdd.tools.replay.record import Record
 
 
 @dataclass(frozen=True)

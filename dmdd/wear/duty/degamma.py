@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dmdd.board.wear import MAX_DEGAMMA_POINTS
-from dmdd.csvfile import fold, read_table
 from dmdd.dmd.duty import interpolate
 from dmdd.errors import InputError
+from dmdd.files.table import fold, read_table
 
 MAX_BYTES = 1 << 20
 LEVEL_TITLE = re.compile(r"(level|in|input|index)(?![a-z])")

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, NonNegativeFloat
 
-from dmdd.wear.grid import Area, Grid
-from dmdd.wear.kernel import FULL_LEVEL, Batch
-from dmdd.wear.payload import LifetimeDuty, lifetime_duty
-from dmdd.wear.stored import Header
+from dmdd.wear.duty.grid import Area, Grid
+from dmdd.wear.duty.kernel import FULL_LEVEL, Batch
+from dmdd.wear.record_file import Header
+from dmdd.wire.life import LifetimeDuty, lifetime_duty
 
 STRIP_ROWS = 32  # even, and part of the stored format
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 from PIL.PngImagePlugin import PngInfo
 
-from dmdd.wear.dutymap import DutyMap
+from dmdd.wear.duty.duty_map import DutyMap
 
 # Lightness rises all the way, so the picture reads in grey and to colour-blind eyes.
 RAMP = [(8, 10, 36), (66, 24, 112), (158, 42, 110), (228, 92, 60), (250, 176, 48), (252, 250, 200)]

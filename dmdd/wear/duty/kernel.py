@@ -91,7 +91,7 @@ def _add_in_numpy(sums: Sums, pixels: Pixels, tables: Tables, shape: Shape, tick
 
 def _native_loops() -> dict[str, Loop]:
     try:
-        native = importlib.import_module("dmdd.wear._native")
+        native = importlib.import_module("dmdd.wear.duty._native")
     except ImportError:
         return {}
     return {name: getattr(native, name) for name in ("avx512", "portable") if hasattr(native, name)}

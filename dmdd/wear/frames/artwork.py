@@ -14,7 +14,7 @@ from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from dmdd.board.wear import MAX_PIXELS, PIXEL_BYTES, Layout, check_size, pixel_format
 from dmdd.errors import InputError, import_extra
-from dmdd.wear.kernel import Pixels
+from dmdd.wear.duty.kernel import Pixels
 
 STANDARD_INPUT = Path("-")
 # Named, so that no file can start Ghostscript or another of Pillow's outside helpers.

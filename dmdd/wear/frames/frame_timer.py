@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dmdd.board.wear import FramesSettings
-from dmdd.clock import Clock
 from dmdd.dmd.duty import DEFAULT_CYCLE_PERCENT
-from dmdd.wear.kernel import Batch, Tone
-from dmdd.wear.memory import MemorySource
-from dmdd.wear.pipe import PipeSource
-from dmdd.wear.source import Source
+from dmdd.system.clock import Clock
+from dmdd.wear.duty.kernel import Batch, Tone
+from dmdd.wear.frames.memory import MemorySource
+from dmdd.wear.frames.pipe import PipeSource
+from dmdd.wear.frames.source import Source
 
 # A tick is a millisecond. One sample stands for at most this long; the rest of a stall is lost.
 LONGEST_SAMPLE_MS = 2000

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmdd.board.wear import FramesSettings
-from dmdd.clock import Clock
-from dmdd.wear.kernel import BEST_LOOP, Pixels
-from dmdd.wear.source import LONGEST_WAIT_S, Source
+from dmdd.system.clock import Clock
+from dmdd.wear.duty.kernel import BEST_LOOP, Pixels
+from dmdd.wear.frames.source import LONGEST_WAIT_S, Source
 
 LOOKS_PER_FRAME = 3  # at the writer's counter, so that a late wake-up still catches its frame
 COUNTER_RANGE = 1 << 32

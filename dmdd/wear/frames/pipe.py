@@ -14,9 +14,9 @@ import threading
 import numpy as np
 
 from dmdd.board.wear import FramesSettings
-from dmdd.clock import Clock
-from dmdd.wear.kernel import Pixels
-from dmdd.wear.source import LONGEST_WAIT_S, Source
+from dmdd.system.clock import Clock
+from dmdd.wear.duty.kernel import Pixels
+from dmdd.wear.frames.source import LONGEST_WAIT_S, Source
 
 PIPE_BYTES = 1 << 20  # the most that Linux gives a process without privileges, by default
 PAUSE_MS = 3  # longer than a writer needs to refill the pipe, shorter than the gap between frames

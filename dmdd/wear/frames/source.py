@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 
 from dmdd.board.wear import FramesSettings
-from dmdd.clock import Clock
-from dmdd.wear.kernel import Pixels
+from dmdd.system.clock import Clock
+from dmdd.wear.duty.kernel import Pixels
 
 # A source reports at least this often, and looks this often at a path that has failed.
 LONGEST_WAIT_S = 0.1

@@ -3,10 +3,10 @@
 from dmdd.board.model import Board
 from dmdd.dmd.limits import exceeds
 from dmdd.errors import InputError
-from dmdd.feed import Notice
-from dmdd.wear.exposure import READING_TITLES, Conditions, Exposure
-from dmdd.wear.ledger import MS_PER_HOUR, Ledger
-from dmdd.wear.payload import LifetimeDuty
+from dmdd.wear.life.exposure import READING_TITLES, Conditions, Exposure
+from dmdd.wear.life.ledger import MS_PER_HOUR, Ledger
+from dmdd.wire.feed import Notice
+from dmdd.wire.life import LifetimeDuty
 
 # A warning ends this far back inside its limit, so that noise does not send a stream of events.
 HYSTERESIS_CELSIUS = 1.0

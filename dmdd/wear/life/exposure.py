@@ -8,8 +8,8 @@ from dmdd.board.model import SIGNAL_UNITS, Board
 from dmdd.dmd.duty import derated_max_celsius
 from dmdd.dmd.limits import exceeds
 from dmdd.dmd.profile import Profile
-from dmdd.wear.ledger import MS_PER_HOUR, Ledger
-from dmdd.wear.payload import Budget, LifetimeDuty
+from dmdd.wear.life.ledger import MS_PER_HOUR, Ledger
+from dmdd.wire.life import Budget, LifetimeDuty
 
 # The Magnus formula over water, with the coefficients of Alduchov and Eskridge (1996).
 MAGNUS_SLOPE, MAGNUS_CELSIUS = 17.625, 243.04

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 from pydantic import BaseModel, Field
 
-from dmdd import feed
 from dmdd.safety.states import LIT
-from dmdd.wear.moment import Moment
-from dmdd.wear.payload import CELSIUS_STEP, DUTY_BANDS, LifetimeDuty, lifetime_duty
+from dmdd.wear.life.timestamp import Moment
+from dmdd.wire import feed
+from dmdd.wire.life import CELSIUS_STEP, DUTY_BANDS, LifetimeDuty, lifetime_duty
 
 MS_PER_HOUR = 3_600_000
 NO_FRAMES = DUTY_BANDS  # the last column of a row in `by_celsius_ms`

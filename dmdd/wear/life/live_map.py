@@ -4,12 +4,12 @@ import threading
 
 from dmdd.board.model import Board
 from dmdd.board.wear import FramesSettings, display_mode
-from dmdd.clock import Clock
-from dmdd.wear.dutymap import DutyMap
-from dmdd.wear.grid import Grid, area_of
-from dmdd.wear.meter import Meter
-from dmdd.wear.payload import LifetimeDuty
-from dmdd.wear.record import Record
+from dmdd.system.clock import Clock
+from dmdd.wear.duty.duty_map import DutyMap
+from dmdd.wear.duty.grid import Grid, area_of
+from dmdd.wear.frames.frame_timer import Meter
+from dmdd.wear.life.record import Record
+from dmdd.wire.life import LifetimeDuty
 
 FOLD_MS = 30_000  # under half of what a batch holds
 FIRST_FOLD_MS = 500
@@ -68,7 +68,7 @@ class Mapper:
                 self._saved_ms = self._map.observed_ms
 
     def heat_map_png(self) -> bytes | None:
-        from dmdd.wear.heatmap import heat_map_png
+        from dmdd.wear.duty.heat_map import heat_map_png
 
         with self._lock:
             self.fold()

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dmdd.board.paths import PathSettings
-from dmdd.durable import sync_folder
-from dmdd.wear.grid import Grid
-from dmdd.wear.ledger import Ledger
-from dmdd.wear.stored import StoredFile
+from dmdd.system.durable import sync_folder
+from dmdd.wear.duty.grid import Grid
+from dmdd.wear.life.ledger import Ledger
+from dmdd.wear.record_file import StoredFile
 
 if TYPE_CHECKING:
-    from dmdd.wear.dutymap import DutyMap
+    from dmdd.wear.duty.duty_map import DutyMap
 
 LEDGER_NAME, MAP_NAME = "ledger.json.gz", "map.gz"
 
@@ -44,7 +44,7 @@ class Record:
         return self.ledger_file.load(lambda header, _: Ledger.model_validate(header))
 
     def load_map(self, grid: Grid) -> "DutyMap | None":
-        from dmdd.wear.dutymap import DutyMap
+        from dmdd.wear.duty.duty_map import DutyMap
 
         return self.map_file.load(partial(DutyMap.decode, grid))
 

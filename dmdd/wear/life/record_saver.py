@@ -6,16 +6,16 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from dmdd.board.model import Board
-from dmdd.clock import Clock
-from dmdd.feed import Notice
-from dmdd.log import get_logger
-from dmdd.wear.ledger import Ledger
-from dmdd.wear.moment import Moment
-from dmdd.wear.payload import LifetimeDuty
-from dmdd.wear.record import Record, record_numbers
+from dmdd.system.clock import Clock
+from dmdd.system.log import get_logger
+from dmdd.wear.life.ledger import Ledger
+from dmdd.wear.life.record import Record, record_numbers
+from dmdd.wear.life.timestamp import Moment
+from dmdd.wire.feed import Notice
+from dmdd.wire.life import LifetimeDuty
 
 if TYPE_CHECKING:
-    from dmdd.wear.mapper import Mapper
+    from dmdd.wear.life.live_map import Mapper
 
 STEP_S = 1.0
 URGENT_SAVE_GAP_S = 5.0  # a display that starts and parks in a loop must not wear out the flash

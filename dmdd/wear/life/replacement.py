@@ -7,8 +7,8 @@ from pathlib import Path
 
 from dmdd.board.model import Board
 from dmdd.errors import DmddError, InputError
-from dmdd.wear.ledger import Ledger
-from dmdd.wear.record import Record, life_folder, record_numbers
+from dmdd.wear.life.ledger import Ledger
+from dmdd.wear.life.record import Record, life_folder, record_numbers
 
 
 def begin_record(board: Board, serial: str | None) -> int:

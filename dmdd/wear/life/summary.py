@@ -1,8 +1,8 @@
 """A ledger as it is published: on /metrics, on the `life` topic and by `dmdd report`."""
 
-from dmdd.wear.exposure import Exposure, hours
-from dmdd.wear.ledger import NO_FRAMES, Ledger
-from dmdd.wear.payload import CELSIUS_STEP, Life, LifetimeDuty
+from dmdd.wear.life.exposure import Exposure, hours
+from dmdd.wear.life.ledger import NO_FRAMES, Ledger
+from dmdd.wire.life import CELSIUS_STEP, Life, LifetimeDuty
 
 
 def life_of(number: int, ledger: Ledger, duty: LifetimeDuty | None, exposure: Exposure) -> Life:

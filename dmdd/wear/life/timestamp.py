@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from dmdd.clock import kernel_boot_id, uptime_s
+from dmdd.system.clock import kernel_boot_id, uptime_s
 
 EARLIEST_TIME = 1_735_689_600
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from dmdd.dmd.duty import derated_max_celsius
-from dmdd.wear.payload import CELSIUS_STEP, DUTY_BANDS, Life, TemperatureHours
 from dmdd.wear.report.markup import Markup, aside, degrees, duration, tag
+from dmdd.wire.life import CELSIUS_STEP, DUTY_BANDS, Life, TemperatureHours
 
 WIDTH, HEIGHT = 400, 280
 LEFT, RIGHT, TOP, BOTTOM = 50, 380, 12, 236

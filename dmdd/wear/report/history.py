@@ -6,13 +6,13 @@ from typing import Any
 from dmdd.board.model import Board
 from dmdd.dmd.profile import Profile, load_profile
 from dmdd.errors import DmddError, InputError
-from dmdd.wear.dutymap import DutyMap
-from dmdd.wear.exposure import Exposure
-from dmdd.wear.grid import Grid
-from dmdd.wear.ledger import Fault
-from dmdd.wear.life import life_of
-from dmdd.wear.payload import Life
-from dmdd.wear.record import Record, life_folder, record_numbers
+from dmdd.wear.duty.duty_map import DutyMap
+from dmdd.wear.duty.grid import Grid
+from dmdd.wear.life.exposure import Exposure
+from dmdd.wear.life.ledger import Fault
+from dmdd.wear.life.record import Record, life_folder, record_numbers
+from dmdd.wear.life.summary import life_of
+from dmdd.wire.life import Life
 
 
 @dataclass(frozen=True)

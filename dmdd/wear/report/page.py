@@ -5,12 +5,12 @@ import time
 from pathlib import Path
 
 from dmdd import __version__
-from dmdd.wear.exposure import READING_TITLES, Allowance, hours
-from dmdd.wear.heatmap import RAMP, SCALE_MARKS_PERCENT, heat_map_png
-from dmdd.wear.payload import Life
+from dmdd.wear.duty.heat_map import RAMP, SCALE_MARKS_PERCENT, heat_map_png
+from dmdd.wear.life.exposure import READING_TITLES, Allowance, hours
 from dmdd.wear.report import charts
 from dmdd.wear.report.history import History
 from dmdd.wear.report.markup import Markup, aside, degrees, duration, table, tag
+from dmdd.wire.life import Life
 
 STYLE = Path(__file__).with_name("page.css")
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

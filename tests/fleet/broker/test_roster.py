@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dmdd.fleet.roster import LEASE_S, RELEASED, Roster
+from dmdd.fleet.broker.roster import LEASE_S, RELEASED, Roster
 
 SESSION = "dmdd-ingest-0123456789"
 ANOTHER_COPY = Roster("dmdd").claim

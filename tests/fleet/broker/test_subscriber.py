@@ -10,14 +10,15 @@ from hypothesis import strategies as st
 
 from dmdd.board.service import Broker
 from dmdd.errors import DmddError
-from dmdd.fleet import link, packets, session
-from dmdd.fleet.link import Link, LinkLost, Login
-from dmdd.fleet.packets import KEPT_BYTES, Message, Splitter
+from dmdd.fleet import session
+from dmdd.fleet.broker import packets, subscriber
+from dmdd.fleet.broker.packets import KEPT_BYTES, Message, Splitter
+from dmdd.fleet.broker.subscriber import Link, LinkLost, Login
 from dmdd.fleet.session import Session
+from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.translate import Translator
 from tests.fleet.messages import telemetry
-from tests.support.mosquitto import Mosquitto
+from tests.support.servers.mosquitto import Mosquitto
 from tests.support.waiting import wait_for
 
 MESSAGES = st.builds(
@@ -67,7 +68,7 @@ async def test_answers_to_a_connection(monkeypatch, reply, error, text):
             await reader.read()
 
     if not reply:
-        monkeypatch.setattr(link, "CONNECT_TIMEOUT_S", 0.1)
+        monkeypatch.setattr(subscriber, "CONNECT_TIMEOUT_S", 0.1)
     async with await asyncio.start_server(answer, "127.0.0.1") as server:
         with pytest.raises(error, match=text):
             async with link_to(
@@ -77,7 +78,7 @@ async def test_answers_to_a_connection(monkeypatch, reply, error, text):
 
 
 async def test_a_frozen_broker_is_given_up(broker, monkeypatch):
-    monkeypatch.setattr(link, "KEEPALIVE_S", 1)
+    monkeypatch.setattr(subscriber, "KEEPALIVE_S", 1)
     async with (connection := link_to(broker.url)).connected():
         broker.freeze()
         with pytest.raises(LinkLost, match="silent for 1 s"):

@@ -8,10 +8,10 @@ import pytest
 
 from dmdd.errors import DmddError
 from dmdd.fleet import options
-from dmdd.fleet import store as store_module
-from dmdd.fleet.store import Store
+from dmdd.fleet.store import client as store_module
+from dmdd.fleet.store.client import Store
+from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
-from dmdd.fleet.translate import Translator
 from tests.fleet.messages import encode, fault, telemetry, topic_of
 
 PAGE = "<html>Sign in</html>", {"Content-Type": "text/html"}

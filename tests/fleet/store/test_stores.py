@@ -7,13 +7,13 @@ from types import SimpleNamespace
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from dmdd.telemetry import metrics
+from dmdd.service.web import metrics
 from tests.fleet.messages import encode, event, fault, life, telemetry
 from tests.fleet.rig import Vehicles
-from tests.support.fake_guard import FAULT
-from tests.support.ingest import Ingest
-from tests.support.mosquitto import Mosquitto
-from tests.support.prometheus import Prometheus, VictoriaMetrics
+from tests.support.servers.fake_guard import FAULT
+from tests.support.servers.ingest import Ingest
+from tests.support.servers.mosquitto import Mosquitto
+from tests.support.servers.prometheus import Prometheus, VictoriaMetrics
 from tests.support.tools import tool
 from tests.support.waiting import wait_for
 

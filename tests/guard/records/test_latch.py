@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from dmdd import clock
-from dmdd.feed import encode
-from dmdd.guard import journal
-from dmdd.guard.journal import Journal
-from dmdd.guard.latch import Latch, first_cause
+from dmdd.guard.records import journal
+from dmdd.guard.records.journal import Journal
+from dmdd.guard.records.latch import Latch, first_cause
+from dmdd.system import clock
+from dmdd.wire.feed import encode
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 TEN_YEARS_S = 10 * 365 * 86_400
 
 

@@ -1,18 +1,18 @@
 """What waits in memory for the disk."""
 
-from dmdd.feed import encode
-from dmdd.guard import storage
-from dmdd.guard.journal import Dated
-from dmdd.guard.latch import Latch
+from dmdd.guard.records import scribes
+from dmdd.guard.records.journal import Dated
+from dmdd.guard.records.latch import Latch
+from dmdd.wire.feed import encode
 from tests.support.scripted import ScriptedBoard
 
 
 def test_behind_a_hung_disk_events_are_dropped_and_the_latch_is_not(tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "KEPT_EVENTS", 3)
+    monkeypatch.setattr(scribes, "KEPT_EVENTS", 3)
     board = ScriptedBoard(paths={"state": str(tmp_path)}).started()
     board.sensors.values["vbias"] = 12.0
     board.until("fault")
-    scribe = storage.DiskScribe(board.engine)
+    scribe = scribes.DiskScribe(board.engine)
     for happening in [*board.happened("state")[:1] * 100, *board.happened("fault")]:
         event = {"kind": happening.kind, "detail": happening.detail}
         event |= {"kernel_boot": "boot", "uptime_s": 1.0}

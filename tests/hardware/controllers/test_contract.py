@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.controllers import CHANNELS, SETUPS, Tapped, refusal
+from tests.support.hardware.controllers import CHANNELS, SETUPS, Tapped, refusal
 
 every_setup = pytest.mark.parametrize("setup", SETUPS)
 CONTROLLERS = [setup for setup in SETUPS if setup != "tps9900x"]

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from dmdd.hardware.chip import ReadError
 from dmdd.hardware.chips.dlpc23x.link import packet
-from tests.support.controllers import DIAGNOSTIC, I2C, READS, SPI, Tapped, refusal
+from tests.support.hardware.controllers import DIAGNOSTIC, I2C, READS, SPI, Tapped, refusal
 
 BIST, OPERATIONAL, COMMAND, COMMUNICATION = 0x8000, 0x4000, 0x2000, 0x1000
 LOGGED = ["errors_logged"]

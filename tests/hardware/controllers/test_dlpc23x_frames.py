@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dmdd.clock import FakeClock
 from dmdd.hardware.chip import ReadError
 from dmdd.hardware.chips.dlpc23x.errors import History
 from dmdd.hardware.chips.dlpc23x.link import Link, Mode, ShortStatus, SpiWire, crc8, packet
 from dmdd.hardware.chips.dlpc23x.readings import parse_adc_result, parse_temperature
 from dmdd.sim.model import MalformedTraffic
-from tests.support.controllers import Tapped
+from dmdd.system.clock import FakeClock
+from tests.support.hardware.controllers import Tapped
 
 LOGGED = [
     (bytes.fromhex(mosi), bytes.fromhex(miso))

@@ -5,7 +5,7 @@ import pytest
 from dmdd.board.examples import demo_table
 from dmdd.board.load import parse_board
 from dmdd.sim.stepped import Simulation
-from tests.support.controllers import DIAGNOSTIC, I2C
+from tests.support.hardware.controllers import DIAGNOSTIC, I2C
 
 
 def hud(change=lambda table: None, dmd="DLP3940S-Q1"):

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dmdd.clock import FakeClock
 from dmdd.hardware.chip import NotReadyError, ReadError
 from dmdd.hardware.chips.dlpc84xx.link import Link, checksum, packet, parse_reply
 from dmdd.sim.model import MalformedTraffic
-from tests.support.controllers import SETUPS, Tapped, refusal
-from tests.support.wiring import OnePort
+from dmdd.system.clock import FakeClock
+from tests.support.hardware.controllers import SETUPS, Tapped, refusal
+from tests.support.hardware.wiring import OnePort
 
 both = pytest.mark.parametrize("setup", ["dlpc3436", "dlpc84xx"])
 

@@ -7,9 +7,9 @@ import time
 
 import pytest
 
-from tests.support.controllers import SETUPS, Tapped
-from tests.support.umockdev import EmulatedBuses
-from tests.support.wiring import Wiring
+from tests.support.hardware.controllers import SETUPS, Tapped
+from tests.support.hardware.umockdev import EmulatedBuses
+from tests.support.hardware.wiring import Wiring
 
 CLIENT = """
 import json, sys, time

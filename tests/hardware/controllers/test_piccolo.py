@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from dmdd.hardware.chip import NotReadyError
 from dmdd.hardware.chips.piccolo import packet
 from dmdd.sim.model import MalformedTraffic
-from tests.support.controllers import Tapped
+from tests.support.hardware.controllers import Tapped
 
 
 def replying(text):

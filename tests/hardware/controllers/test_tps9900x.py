@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from dmdd.board.examples.simulated import SIMULATOR_PMIC_FRAME as FRAME
 from dmdd.sim.model import MalformedTraffic
-from tests.support.controllers import SETUPS, SPI, Tapped, refusal
+from tests.support.hardware.controllers import SETUPS, SPI, Tapped, refusal
 
 TABLE = SETUPS["tps9900x"][1]
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from smbus2 import SMBus
 
-from dmdd.clock import FakeClock
 from dmdd.hardware.chip import ReadError
 from dmdd.hardware.chips.tmp411 import Tmp411Settings
 from dmdd.hardware.linux import LinuxPorts
+from dmdd.system.clock import FakeClock
 
 OURS, KERNELS = 0x4D, 0x4E
 BUS = Path("/sys/bus/i2c/devices/i2c-0")

@@ -4,7 +4,7 @@ import random
 import resource
 from contextlib import closing, contextmanager
 
-from dmdd.telemetry.store import Message, Progress, Store
+from dmdd.service.uplink.outbox_file import Message, Progress, Store
 
 
 def message(leaf, seq, noise_bytes=0):

@@ -4,7 +4,7 @@ import socket
 
 import jsonschema
 
-from dmdd import feed
+from dmdd.wire import feed
 from tests.support.schemas import PAYLOADS, schema_for
 from tests.support.vehicle import WAITING_EVENTS, WAITING_TELEMETRY, mqtt_table
 from tests.support.waiting import wait_for
@@ -79,8 +79,8 @@ def test_a_killed_service_leaves_its_will(build, broker, fleet):
 
 
 def test_a_stop_passes_on_the_guards_last_events_and_says_so(build, broker, fleet, monkeypatch):
-    monkeypatch.setattr("dmdd.telemetry.service.LAST_EVENTS_S", 60)
-    monkeypatch.setattr("dmdd.telemetry.service.LAST_MESSAGES_S", 60)
+    monkeypatch.setattr("dmdd.service.daemon.LAST_EVENTS_S", 60)
+    monkeypatch.setattr("dmdd.service.daemon.LAST_MESSAGES_S", 60)
     vehicle = build(mqtt_table(broker.url)).start()
     fleet.wait("status", state="running")
     vehicle.ask_to_stop()

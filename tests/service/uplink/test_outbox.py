@@ -11,17 +11,17 @@ from contextlib import asynccontextmanager
 import pytest
 
 from dmdd.board.service import OutboxSettings
-from dmdd.telemetry import disk, outbox
-from dmdd.telemetry.outbox import Outbox
-from dmdd.telemetry.store import Store
-from dmdd.telemetry.threads import DaemonExecutor
-from dmdd.telemetry.wallclock import WallClock
-from tests.telemetry.stores import message, no_room, numbers, open_store
+from dmdd.net.threads import DaemonExecutor
+from dmdd.service.uplink import disk_thread, outbox
+from dmdd.service.uplink.outbox import Outbox
+from dmdd.service.uplink.outbox_file import Store
+from dmdd.service.wallclock import WallClock
+from tests.service.uplink.outbox_files import message, no_room, numbers, open_store
 
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    for module in (disk, outbox):
+    for module in (disk_thread, outbox):
         monkeypatch.setattr(module, "RETRY_S", 0.05)
     return tmp_path / "outbox.sqlite"
 
@@ -182,7 +182,7 @@ async def test_without_a_store_memory_is_bounded_and_drops_are_counted(path):
 
 
 async def test_a_hung_disk_holds_up_neither_the_loop_nor_the_sender(path, monkeypatch):
-    monkeypatch.setattr(disk, "PATIENCE_S", 0.5)
+    monkeypatch.setattr(disk_thread, "PATIENCE_S", 0.5)
     freed, calls = threading.Event(), []
     async with running(path) as box:
         await until(lambda: box.health()["size_bytes"] and box.health()["durable"])

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from dmdd.telemetry.store import LOG_RESERVE_BYTES, Message
-from tests.telemetry.stores import message, no_room, numbers, open_store
+from dmdd.service.uplink.outbox_file import LOG_RESERVE_BYTES, Message
+from tests.service.uplink.outbox_files import message, no_room, numbers, open_store
 
-SAMPLE = Path(__file__).parents[1] / "samples/outbox-v1"
+SAMPLE = Path(__file__).parents[2] / "samples/outbox-v1"
 SMALL_CAP_BYTES = LOG_RESERVE_BYTES + 200_000
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from dmdd.board.service import MqttSettings
 from dmdd.errors import InputError
-from dmdd.telemetry import credentials
-from tests.support.mosquitto import Mosquitto, Subscriber
+from dmdd.net import credentials
+from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.tools import ROOT, tool
 from tests.support.vehicle import WAITING_EVENTS, mqtt_table
 from tests.support.waiting import free_port, wait_for

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.fake_guard import FAULT
+from tests.support.servers.fake_guard import FAULT
 from tests.support.tools import tool
 from tests.support.vehicle import mqtt_table
 from tests.support.waiting import free_port, wait_for

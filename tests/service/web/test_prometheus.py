@@ -1,6 +1,6 @@
 """A real Prometheus scraping the real guard and service."""
 
-from tests.support.prometheus import Prometheus
+from tests.support.servers.prometheus import Prometheus
 from tests.support.waiting import wait_for
 
 

@@ -9,7 +9,7 @@ from dmdd.board.examples.simulated import (
     SIMULATOR_PMIC_FRAME,
 )
 from dmdd.hardware.chips import settings_class
-from tests.support.wiring import OnePort, Wired
+from tests.support.hardware.wiring import OnePort, Wired
 
 SPI = {"device": "/dev/spidev0.0"}
 I2C = {"bus": 1, "address": SIMULATOR_I2C_ADDRESS}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dmdd.hardware.trace import ReplayPorts, TraceEndedError, TraceMismatchError
 
-SAMPLES = Path(__file__).parents[1] / "samples" / "bus-trace-v1"
+SAMPLES = Path(__file__).parents[2] / "samples" / "bus-trace-v1"
 
 
 def replay(board, path):

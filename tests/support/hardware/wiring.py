@@ -2,8 +2,8 @@
 
 import importlib
 
-from dmdd.clock import FakeClock
 from dmdd.hardware.chips import settings_class
+from dmdd.system.clock import FakeClock
 
 
 class Wiring:

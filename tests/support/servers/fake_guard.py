@@ -7,8 +7,9 @@ import threading
 import time
 import uuid
 
-from dmdd import clock, feed
-from dmdd.unix_socket import socket_address
+from dmdd.system import clock
+from dmdd.system.unix_socket import socket_address
+from dmdd.wire import feed
 
 RAILS = {  # volts: nominal, minimum, maximum
     "vdd": (1.8, 1.7, 1.95),

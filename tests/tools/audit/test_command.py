@@ -5,8 +5,9 @@ import pytest
 from PIL import Image
 from rich.console import Console
 
-from dmdd.capture import capture, envelope, lines
 from dmdd.cli import _terminal
+from dmdd.tools.audit import envelope
+from dmdd.tools.audit.capture import lines
 from tests.support.waveforms import EXAMPLES, cycle, times, write
 
 PASSING, FAILING = EXAMPLES / "sequencing-pass.csv", EXAMPLES / "sequencing-fail.csv"
@@ -105,7 +106,7 @@ def test_a_terminal_gets_a_progress_bar(run, monkeypatch):
 
 def test_memory_does_not_grow_with_the_capture(report, tmp_path, monkeypatch):
     monkeypatch.setattr(lines, "PIECE_CHARACTERS", 1 << 16)
-    monkeypatch.setattr(capture, "BLOCK_ROWS", 2048)
+    monkeypatch.setattr("dmdd.tools.audit.capture.channels.BLOCK_ROWS", 2048)
     monkeypatch.setattr(envelope, "MAX_BINS", 1024)
     peaks = []
     for step_s in (1e-5, 1e-6, 2e-7):  # the first run pays for the imports

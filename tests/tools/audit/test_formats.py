@@ -7,9 +7,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from dmdd.capture import scope
-from tests.capture import vendors
+from dmdd.tools.audit.capture import scope_file
 from tests.support.waveforms import EXAMPLES, cycle, times, write
+from tests.tools.audit import vendors
 
 CLEAN = (EXAMPLES / "sequencing-pass.csv").read_text()
 TITLE, *ROWS = CLEAN.splitlines()
@@ -139,8 +139,8 @@ def test_what_cannot_be_read_is_refused_with_its_cause(content, message, run, sa
 
 def test_line_numbers_and_results_hold_across_pieces(monkeypatch, run, report, saved):
     clean = report(saved(CLEAN))
-    monkeypatch.setattr("dmdd.capture.lines.PIECE_CHARACTERS", 97)
-    monkeypatch.setattr(scope, "HEAD_LINES", 10)
+    monkeypatch.setattr("dmdd.tools.audit.capture.lines.PIECE_CHARACTERS", 97)
+    monkeypatch.setattr(scope_file, "HEAD_LINES", 10)
     assert report(saved(CLEAN))["rules"] == clean["rules"]
     for index in range(700, 704):
         stderr = run(saved(changed(index, "0.5,0,0,0,0,0"))).stderr

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dmdd.capture.envelope import MAX_BINS, Envelope
-from dmdd.capture.level import Level
-from dmdd.capture.noise import SIGMAS, Noise, estimate_noise
+from dmdd.tools.audit.envelope import MAX_BINS, Envelope
+from dmdd.tools.audit.rules.level import Level
+from dmdd.tools.audit.rules.noise import SIGMAS, Noise, estimate_noise
 
 RUNS = st.lists(
     st.tuples(st.sampled_from([-3.0, -0.5, 0.5, 3.0]), st.sampled_from([1, 2, 12, 23, 24, 30])),

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from dmdd import builtin_names, load_profile
-from dmdd.capture import capture, level
+from dmdd.tools.audit.capture import channels
+from dmdd.tools.audit.rules import level
 from tests.support.waveforms import cycle, times, write
 
 T = times()
@@ -242,7 +243,7 @@ def test_blocks_change_no_result(judge, monkeypatch):
     volts = cycle(T, vbias=(4.5, 12), logic=(1, 14))
     whole = judge(T, volts)
     for rows in (17, 333):
-        monkeypatch.setattr(capture, "BLOCK_ROWS", rows)
+        monkeypatch.setattr(channels, "BLOCK_ROWS", rows)
         assert judge(T, volts) == whole
 
 

@@ -1,4 +1,4 @@
-"""`dmdd install` without a running systemd. tests/system has it with one."""
+"""`dmdd install` without a running systemd. tests/qemu has it with one."""
 
 import json
 import os
@@ -9,12 +9,12 @@ from click.testing import CliRunner
 
 from dmdd.cli.main import cli
 from dmdd.errors import DmddError
-from dmdd.install import activation
-from dmdd.install.sandbox import out_of_reach
+from dmdd.tools.install import activation
+from dmdd.tools.install.sandbox import out_of_reach
 from tests.support.tools import ROOT
 
 GUARD_UNIT = "etc/systemd/system/dmdd-guard.service"
-BOARD = (ROOT / "tests/system/guest/board.toml").read_text()
+BOARD = (ROOT / "tests/qemu/guest/board.toml").read_text()
 
 
 def invoke(*arguments):
@@ -156,5 +156,5 @@ def test_an_installation_in_a_home_folder_is_out_of_reach():
 
 
 def test_a_private_folder_is_out_of_reach(tmp_path, monkeypatch):
-    monkeypatch.setattr("dmdd.install.sandbox.HIDDEN", ())
+    monkeypatch.setattr("dmdd.tools.install.sandbox.HIDDEN", ())
     assert "closed to other users" in out_of_reach(tmp_path / "dmdd")

@@ -9,14 +9,14 @@ import pytest
 from click.testing import CliRunner
 
 from dmdd.board.load import load_board
-from dmdd.board.probe.reading import Sample, take_sample
-from dmdd.board.probe.verdicts import judge
 from dmdd.cli.main import cli
-from dmdd.clock import FakeClock
 from dmdd.hardware.chip import ChipStatus
 from dmdd.hardware.linux import LinuxPorts
+from dmdd.system.clock import FakeClock
+from dmdd.tools.probe.reading import Sample, take_sample
+from dmdd.tools.probe.verdicts import judge
 from tests.support.bench import Bench
-from tests.support.traces import replay
+from tests.support.hardware.traces import replay
 
 TMP411 = '[chips.sensor]\ndriver = "tmp411"\nbus = "{}"\n[signals.ambient]\nchannel = "local"'
 MCP3208 = (

@@ -9,13 +9,13 @@ import pytest
 from click.testing import CliRunner
 
 from dmdd.cli.main import cli
-from dmdd.guard import black_box
-from dmdd.replay.record import read_record
+from dmdd.guard.records import black_box
+from dmdd.tools.replay.record import read_record
 from tests.support.bench import Bench
 from tests.support.scripted import MIRROR_RAILS_OFF, ScriptedBoard
 from tests.support.waiting import wait_for
 
-SAMPLE = Path(__file__).parents[1] / "samples/black-box-v1/000001-vbias_low.jsonl"
+SAMPLE = Path(__file__).parents[2] / "samples/black-box-v1/000001-vbias_low.jsonl"
 PINS = {"int": {"chip": "/dev/gpiochip0", "line": 4}}
 
 

@@ -11,13 +11,13 @@ from PIL import Image
 from dmdd.board.wear import Layout, display_mode
 from dmdd.dmd.profile import builtin_names, load_profile
 from dmdd.errors import InputError
-from dmdd.wear.dutymap import DutyMap
-from dmdd.wear.grid import Area, Grid, area_of
-from dmdd.wear.heatmap import RAMP, heat_map_png
-from dmdd.wear.kernel import MAX_TICKS, Batch, Tone
-from dmdd.wear.ledger import MS_PER_HOUR
-from dmdd.wear.regions import histogram, lopsided_regions
-from dmdd.wear.stored import StoredFile
+from dmdd.wear.duty.duty_map import DutyMap
+from dmdd.wear.duty.grid import Area, Grid, area_of
+from dmdd.wear.duty.heat_map import RAMP, heat_map_png
+from dmdd.wear.duty.kernel import MAX_TICKS, Batch, Tone
+from dmdd.wear.duty.regions import histogram, lopsided_regions
+from dmdd.wear.life.ledger import MS_PER_HOUR
+from dmdd.wear.record_file import StoredFile
 
 LINEAR = Tone((0.3, 0.5, 0.2), 1)
 MODES = [

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from dmdd.board.wear import PIXEL_BYTES, Layout
 from dmdd.dmd.duty import landed_duty
-from dmdd.wear.kernel import FULL_LEVEL, LOOPS, MAX_TICKS, Batch, Tone, shape_of, tables_for
+from dmdd.wear.duty.kernel import FULL_LEVEL, LOOPS, MAX_TICKS, Batch, Tone, shape_of, tables_for
 
 NATIVE = [name for name in LOOPS if name != "numpy"]
 TONE = Tone((0.3, 0.5, 0.2))
@@ -251,7 +251,7 @@ def test_a_file_may_shrink_in_the_middle_of_a_frame(loop, mapped):
 
 def test_a_bus_error_elsewhere_still_ends_the_process(tmp_path):
     script = (
-        "import mmap, resource, dmdd.wear._native\n"
+        "import mmap, resource, dmdd.wear.duty._native\n"
         "resource.setrlimit(resource.RLIMIT_CORE, (0, 0))\n"
         f"file = open({str(tmp_path / 'file')!r}, 'w+b'); file.truncate(1)\n"
         "mapping = mmap.mmap(file.fileno(), 1); file.truncate(0); mapping[0]"

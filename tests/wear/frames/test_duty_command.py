@@ -192,7 +192,7 @@ def test_more_raw_frames_than_one_batch_holds():
 
 
 def test_raw_frames_on_standard_input_with_no_c_extension():
-    script = "import sys; sys.modules['dmdd.wear._native'] = None; import dmdd.__main__"
+    script = "import sys; sys.modules['dmdd.wear.duty._native'] = None; import dmdd.__main__"
     flags = ["duty", "-", "--raw", "2x1:grey", "--dmd", "DLP230NP", "--json"]
     printed = subprocess.check_output([sys.executable, "-c", script, *flags], input=b"\xff\0\0\0")
     assert [json.loads(printed)[key] for key in ("frames", "mean", "max")] == [2, 0.25, 0.5]

@@ -7,10 +7,10 @@ import pytest
 from pydantic import ValidationError
 
 from dmdd.board.wear import FramesSettings
-from dmdd.clock import FakeClock
-from dmdd.wear.kernel import BEST_LOOP, FULL_LEVEL
-from dmdd.wear.memory import MemorySource
-from dmdd.wear.meter import Meter
+from dmdd.system.clock import FakeClock
+from dmdd.wear.duty.kernel import BEST_LOOP, FULL_LEVEL
+from dmdd.wear.frames.frame_timer import Meter
+from dmdd.wear.frames.memory import MemorySource
 
 WIDTH, HEIGHT, STRIDE, OFFSET = 100, 30, 448, 64
 RED, BLUE = (0, 0, 255, 255), (255, 0, 0, 255)

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from dmdd.board.wear import FramesSettings
-from dmdd.clock import FakeClock
 from dmdd.dmd.duty import landed_duty
-from dmdd.wear.kernel import FULL_LEVEL
-from dmdd.wear.meter import Meter
-from dmdd.wear.pipe import Framer
+from dmdd.system.clock import FakeClock
+from dmdd.wear.duty.kernel import FULL_LEVEL
+from dmdd.wear.frames.frame_timer import Meter
+from dmdd.wear.frames.pipe import Framer
 from tests.support.tools import tool
 from tests.support.waiting import wait_for
 

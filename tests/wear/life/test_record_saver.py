@@ -15,14 +15,14 @@ import pytest
 from click.testing import CliRunner
 
 from dmdd.cli.main import cli
-from dmdd.clock import uptime_s
 from dmdd.errors import DmddError
-from dmdd.wear import stored
-from dmdd.wear.tracker import Wear
+from dmdd.system.clock import uptime_s
+from dmdd.wear import record_file
+from dmdd.wear.live import Wear
 from tests.support.waiting import wait_for
 from tests.wear.unit import BLACK, NOW, WHITE, Guard, Unit, seconds
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "life-v1"
+SAMPLE = Path(__file__).parents[2] / "samples" / "life-v1"
 TEN_YEARS_S = 10 * 365 * 86_400
 
 
@@ -37,8 +37,10 @@ def replace_dmd(unit, *flags):
 @pytest.fixture
 def writes(monkeypatch):
     """The name of each file that is saved."""
-    names, write = [], stored.write_atomically
-    monkeypatch.setattr(stored, "write_atomically", lambda *a: (names.append(a[0].name), write(*a)))
+    names, write = [], record_file.write_atomically
+    monkeypatch.setattr(
+        record_file, "write_atomically", lambda *a: (names.append(a[0].name), write(*a))
+    )
     return names
 
 
@@ -207,7 +209,9 @@ def test_a_state_folder_that_cannot_be_made_is_a_warning(tmp_path):
 
 def test_a_disk_that_hangs_holds_up_no_caller(tmp_path, monkeypatch):
     writing, released = threading.Event(), threading.Event()
-    monkeypatch.setattr(stored, "write_atomically", lambda *_: (writing.set(), released.wait()))
+    monkeypatch.setattr(
+        record_file, "write_atomically", lambda *_: (writing.set(), released.wait())
+    )
     unit = Unit(tmp_path)
     unit.wear.start()
     writing.wait()
@@ -322,7 +326,7 @@ def test_without_frames_neither_numpy_nor_pillow_is_loaded(driven):
     script = (
         "import pathlib, sys\n"
         "from dmdd.board.load import load_board\n"
-        "from dmdd.wear.tracker import Wear\n"
+        "from dmdd.wear.live import Wear\n"
         "wear = Wear(load_board(pathlib.Path(sys.argv[1])))\n"
         "wear.start(); wear.live(); wear.life(); wear.heat_map_png(); wear.close()\n"
         "print({'numpy', 'PIL'} & set(sys.modules))"

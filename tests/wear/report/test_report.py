@@ -12,7 +12,7 @@ from dmdd.cli.main import cli
 from tests.support.tools import tool
 from tests.wear.unit import WHITE, Guard, Unit
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "life-v1"
+SAMPLE = Path(__file__).parents[2] / "samples" / "life-v1"
 MARKUP = "<img src=x onerror=alert(1)></style>"
 
 

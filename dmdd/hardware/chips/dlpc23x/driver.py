@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping, Sequence
 from math import inf
 
-from dmdd.clock import Clock
 from dmdd.hardware.chip import Chip, ChipStatus, NotReadyError, ReadError, Reading
 from dmdd.hardware.chips.dlpc23x.errors import CLASS_BITS, HISTORY_BYTES, ErrorLog, History
 from dmdd.hardware.chips.dlpc23x.link import (
@@ -20,6 +19,7 @@ from dmdd.hardware.chips.dlpc23x.readings import (
     parse_temperature,
 )
 from dmdd.hardware.common.flags import Severity, sorted_status
+from dmdd.system.clock import Clock
 
 FULL_DIMMING = 0xFFFF
 # One damaged frame in 256 passes a CRC-8, so a change counts when two reads in a row agree.

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
-from dmdd.clock import Clock
 from dmdd.hardware.chip import NotReadyError, ReadError
 from dmdd.hardware.ports import I2cDevice, SpiDevice
+from dmdd.system.clock import Clock
 
 PRE_FETCH = 0x01
 ACTIVATE = 0x02

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from dmdd.settings import Settings
+from dmdd.files.settings import Settings
 
 DOCUMENT = "the DLPC230 programmer's guide, TI DLPU041"
 

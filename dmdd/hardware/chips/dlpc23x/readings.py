@@ -3,10 +3,10 @@
 import struct
 from collections.abc import Sequence
 
-from dmdd.clock import Clock
 from dmdd.hardware.chip import ReadError, Reading
 from dmdd.hardware.chips.dlpc23x.link import Link
 from dmdd.hardware.common.remote_sensor import believable
+from dmdd.system.clock import Clock
 
 TEMPERATURE_SELECTORS = {"remote": 0, "remote_filtered": 1, "local": 2, "local_filtered": 3}
 

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dmdd.clock import Clock
 from dmdd.errors import suggest
 from dmdd.hardware.chip import Channel, Chip, Command
 from dmdd.hardware.chips.dlpc23x.driver import FULL_DIMMING, Dlpc23x
@@ -23,6 +22,7 @@ from dmdd.hardware.common.flags import FlaggedSettings, OwnName, Severity, sever
 from dmdd.hardware.common.i2c import I2cAddress, I2cBus, i2c_time_s
 from dmdd.hardware.common.spi import SpiNode, spi_bus_name, spi_time_s
 from dmdd.hardware.ports import Ports
+from dmdd.system.clock import Clock
 
 # A read took this long in the one log there is of real hardware.
 EXECUTION_S = 0.004

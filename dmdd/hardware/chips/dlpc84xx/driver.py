@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from dmdd.clock import Clock
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, Command, NotReadyError, ReadError
 from dmdd.hardware.chips.dlpc84xx import link as op
 from dmdd.hardware.common.flags import REREADS, Bit, Severity, require, severities
@@ -19,6 +18,7 @@ from dmdd.hardware.common.led_controller import (
 )
 from dmdd.hardware.common.remote_sensor import believable
 from dmdd.hardware.ports import Ports
+from dmdd.system.clock import Clock
 
 DOCUMENT = "the DLPC8445 programmer's guide, TI DLPU114"
 MAIN_APPLICATION = 1

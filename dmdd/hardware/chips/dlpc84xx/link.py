@@ -2,9 +2,9 @@
 
 from itertools import accumulate
 
-from dmdd.clock import Clock
 from dmdd.hardware.chip import ReadError
 from dmdd.hardware.ports import I2cDevice
+from dmdd.system.clock import Clock
 
 MODE = 0x00
 ERRORS = 0x45

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dmdd.clock import Clock
+from dmdd.files.settings import Settings
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, ReadError
 from dmdd.hardware.chips.tps9900x.frame import DOCUMENT, FrameSettings
 from dmdd.hardware.common.flags import (
@@ -24,7 +24,7 @@ from dmdd.hardware.common.flags import (
 )
 from dmdd.hardware.common.spi import SpiChipSettings
 from dmdd.hardware.ports import Ports, SpiDevice
-from dmdd.settings import Settings
+from dmdd.system.clock import Clock
 
 REVISION = 0x00
 STATUS = 0x01

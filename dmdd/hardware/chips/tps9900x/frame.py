@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from dmdd.files.settings import Settings
 from dmdd.hardware.chip import ReadError
 from dmdd.hardware.common.flags import require
-from dmdd.settings import Settings
 
 DOCUMENT = "the SPI section of your PMIC's data sheet (TI DLPS039 or DLPS202 for the TPS99000)"
 REGISTER_BITS = 16

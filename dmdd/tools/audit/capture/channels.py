@@ -8,11 +8,11 @@ from itertools import zip_longest
 
 import numpy as np
 
-from dmdd.capture.heading import VOLTS, Column
-from dmdd.capture.scope import Floats, ScopeFile
-from dmdd.csvfile import fold
 from dmdd.dmd.profile import Profile
 from dmdd.errors import InputError, suggest
+from dmdd.files.table import fold
+from dmdd.tools.audit.capture.heading import VOLTS, Column
+from dmdd.tools.audit.capture.scope_file import Floats, ScopeFile
 
 BLOCK_ROWS = 1 << 15
 

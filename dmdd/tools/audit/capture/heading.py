@@ -8,8 +8,8 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from dmdd.csvfile import Table, fold, is_number
 from dmdd.errors import InputError
+from dmdd.files.table import Table, fold, is_number
 
 _SPELLINGS = {
     60.0: "min",

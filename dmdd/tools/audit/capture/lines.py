@@ -8,7 +8,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from dmdd.errors import InputError
-from dmdd.textfile import detect_encoding, unreadable
+from dmdd.files.text import detect_encoding, unreadable
 
 PIECE_CHARACTERS = 1 << 20
 MAX_LINE_CHARACTERS = 1 << 16

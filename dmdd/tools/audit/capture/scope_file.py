@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdd.capture.heading import SECONDS, Column, read_heading
-from dmdd.capture.lines import Lines
-from dmdd.csvfile import HEAD_LINES, SPACES, RowReader, sniff, split
 from dmdd.errors import InputError
+from dmdd.files.table import HEAD_LINES, SPACES, RowReader, sniff, split
+from dmdd.tools.audit.capture.heading import SECONDS, Column, read_heading
+from dmdd.tools.audit.capture.lines import Lines
 
 Floats = NDArray[np.float64]
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmdd.capture.noise import Noise
-from dmdd.capture.scope import Floats
 from dmdd.dmd.limits import ROUNDING
+from dmdd.tools.audit.capture.scope_file import Floats
+from dmdd.tools.audit.rules.noise import Noise
 
 MAX_EDGES = 10_000
 

@@ -4,9 +4,9 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 
-from dmdd.capture.level import Edge, Level
-from dmdd.capture.trace import Trace
 from dmdd.dmd.profile import Profile
+from dmdd.tools.audit.rules.level import Edge, Level
+from dmdd.tools.audit.rules.trace import Trace
 
 # With more noise than this share of its voltage, a rail's real edges could pass for noise.
 MAX_NOISE_SHARE = 0.35

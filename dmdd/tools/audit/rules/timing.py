@@ -9,10 +9,10 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from dmdd.capture.level import Edge
-from dmdd.capture.mark import Mark
-from dmdd.capture.result import Result, Verdict, duration, missing
 from dmdd.dmd.profile import Profile
+from dmdd.tools.audit.rules.level import Edge
+from dmdd.tools.audit.rules.mark import Mark
+from dmdd.tools.audit.rules.result import Result, Verdict, duration, missing
 
 _ROUNDING_S = 1e-12
 _SEVERITY: dict[Verdict, int] = {"failed": 0, "not_judgeable": 1, "passed": 2}

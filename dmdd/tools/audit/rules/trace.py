@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmdd.capture.noise import Noise, estimate_noise
-from dmdd.capture.scope import Floats
+from dmdd.tools.audit.capture.scope_file import Floats
+from dmdd.tools.audit.rules.noise import Noise, estimate_noise
 
 
 @dataclass(frozen=True, slots=True)

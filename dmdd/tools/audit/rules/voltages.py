@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmdd.capture.level import Level
-from dmdd.capture.result import Result, missing
-from dmdd.capture.scope import Floats
-from dmdd.capture.trace import Trace
 from dmdd.dmd.limits import exceeds
 from dmdd.dmd.profile import Profile
+from dmdd.tools.audit.capture.scope_file import Floats
+from dmdd.tools.audit.rules.level import Level
+from dmdd.tools.audit.rules.result import Result, missing
+from dmdd.tools.audit.rules.trace import Trace
 
 
 class VoltageRule:

@@ -1,4 +1,4 @@
-/* dmdd.wear._native: checks every size, then runs a loop without the GIL. */
+/* dmdd.wear.duty._native: checks every size, then runs a loop without the GIL. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
@@ -142,7 +142,7 @@ static PyMethodDef with_avx512[] = {{"avx512", avx512, METH_VARARGS, NULL}, {0}}
 PyMODINIT_FUNC PyInit__native(void)
 {
     static struct PyModuleDef definition = {
-        PyModuleDef_HEAD_INIT, .m_name = "dmdd.wear._native", .m_size = -1, .m_methods = everywhere,
+        PyModuleDef_HEAD_INIT, .m_name = "dmdd.wear.duty._native", .m_size = -1, .m_methods = everywhere,
     };
     /* SA_NODEFER leaves the signal unblocked, so the jump has no mask to restore. */
     const struct sigaction guard = {

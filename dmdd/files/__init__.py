@@ -1,0 +1,1 @@
+"""Text, CSV and TOML as people save them."""

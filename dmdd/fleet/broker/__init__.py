@@ -1,0 +1,1 @@
+"""Ingest's side of the MQTT broker."""

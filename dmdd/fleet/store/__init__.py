@@ -1,0 +1,1 @@
+"""From messages to samples in a time-series store."""

@@ -1,0 +1,1 @@
+"""What the guard remembers: the latch, the event journal and black boxes."""

@@ -1,0 +1,1 @@
+"""Helpers for the two programs that have a network: the service and ingest."""

@@ -1,0 +1,1 @@
+"""From the vehicle to the broker: the outbox and MQTT."""

@@ -1,0 +1,1 @@
+"""What the operating system gives: clock, durable writes, log, sd_notify and Unix sockets."""

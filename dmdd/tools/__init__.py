@@ -1,0 +1,1 @@
+"""What is run at a desk or a bench."""

@@ -1,0 +1,1 @@
+"""From pictures to the time that each mirror lies ON."""

@@ -1,0 +1,1 @@
+"""The record of a DMD's whole life."""
