@@ -21,7 +21,7 @@ from dmdd.wear.duty.kernel import Batch, Tone
 from dmdd.wear.life.exposure import Conditions, Exposure
 from dmdd.wear.life.ledger import MS_PER_HOUR
 from dmdd.wear.life.record import LEDGER_NAME, MAP_NAME
-from dmdd.wear.record_file import StoredFile
+from dmdd.wear.record_file import RecordFile
 from tests.wear.unit import Guard, Unit
 
 AGE_HOURS = 1000
@@ -39,7 +39,7 @@ def map_bytes(folder, grid, frames):
     for frame in frames:
         batch.add(frame, Layout(WIDTH, HEIGHT, "rgb24"), Tone((0.3, 0.5, 0.2)), 1)
     duty_map.add(batch, Area(grid.columns, grid.rows), AGE_HOURS * MS_PER_HOUR / batch.ticks)
-    return StoredFile(folder / "sized").save(*duty_map.encode())
+    return RecordFile(folder / "sized").save(*duty_map.encode())
 
 
 def aged_unit(folder):
@@ -47,7 +47,7 @@ def aged_unit(folder):
     exposure, random = Exposure.of(unit.board), np.random.default_rng(0)
     for _ in range(AGE_HOURS):
         now = Conditions(True, {"array": random.uniform(-37, 102)}, random.uniform(0, 1))
-        exposure.charge(unit.wear.keeper.ledger, int(random.uniform(0, 2) * MS_PER_HOUR), now, None)
+        exposure.charge(unit.wear.saver.ledger, int(random.uniform(0, 2) * MS_PER_HOUR), now, None)
     unit.hear(*(Guard(f"{boot:016x}").start_up().latch() for boot in range(20)))
     return unit.run(3600)
 
@@ -55,7 +55,7 @@ def aged_unit(folder):
 def saves_in_a_day(unit, drives, hours, stopped):
     saves, sizes = Counter(), {}
 
-    def count(file, header, data=(), save=StoredFile.save):
+    def count(file, header, data=(), save=RecordFile.save):
         saves[file.path.name] += 1
         sizes[file.path.name] = save(file, header, data)
 
@@ -63,7 +63,7 @@ def saves_in_a_day(unit, drives, hours, stopped):
         unit.wear.close()
     else:
         unit.boot().run(2)
-    with mock.patch.object(StoredFile, "save", count):
+    with mock.patch.object(RecordFile, "save", count):
         for drive in range(drives):
             guard = Guard(f"{hours}-{stopped}-{drive}").start_up()
             unit.boot().hear(guard).run(int(3600 * hours), state="running")

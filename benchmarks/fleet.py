@@ -127,7 +127,9 @@ def print_rates(folder, payload, warm_up, messages):
     ):
         with make(folder) as store:
             runs[f"`dmdd ingest` to {name}"] = bridge_rate(folder, store, warm_up, *load)
-    print(f"| {len(messages):,} messages | Messages/s | Own CPU | Broker's | Store's | Memory |")
+    print(
+        f"| {len(messages):,} messages | Messages/s | Own CPU | Broker's | StoreClient's | Memory |"
+    )
     print("|---|---|---|---|---|---|")
     for name, run in runs.items():
         costs = " | ".join(f"{seconds * 1e6:.0f} µs" if seconds else "" for seconds in run[1:4])

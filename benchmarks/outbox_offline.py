@@ -20,13 +20,13 @@ from pathlib import Path
 from dmdd.board.examples import demo_table
 from dmdd.board.load import parse_board
 from dmdd.board.service import OutboxSettings
-from dmdd.service.display_state import Monitor
+from dmdd.service.display_state import DisplayState
 from dmdd.service.uplink.publisher import Publisher
 from dmdd.service.wallclock import WallClock
 from dmdd.sim.stepped import Simulation
 from dmdd.system import log
 from dmdd.system.clock import FakeClock
-from dmdd.wear.live import Wear
+from dmdd.wear.live import LiveWear
 from dmdd.wire.payloads import encode
 from tests.support.servers.mosquitto import Mosquitto
 
@@ -55,8 +55,8 @@ class Car:
     def __init__(self, board):
         self.board, self.time, clock, origin = board, FakeClock(), WallClock(), time.time()
         clock.now = lambda: (origin + self.time.now_s, self.time.now_s)
-        self.wear = Wear(board, self.time)
-        self.monitor = Monitor(board, self.wear, clock, list)
+        self.wear = LiveWear(board, self.time)
+        self.monitor = DisplayState(board, self.wear, clock, list)
         self.publisher = Publisher(board, board.mqtt, self.monitor, self.wear.life, clock)
         self.outbox = self.publisher.outbox
         self.snapshots = cycle(list(simulated_snapshots(board)))

@@ -17,9 +17,9 @@ from functools import partial
 from dmdd.errors import DmddError
 from dmdd.fleet.broker.packets import Message
 from dmdd.fleet.broker.roster import RELEASED, RENEW_S, ROSTER_ROOT, SESSION_PREFIX, Roster
-from dmdd.fleet.broker.subscriber import Link, LinkLost, Login
+from dmdd.fleet.broker.subscriber import LinkLost, Login, Subscriber
 from dmdd.fleet.session import Session
-from dmdd.fleet.store.client import Store
+from dmdd.fleet.store.client import StoreClient
 from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
 from dmdd.net.tasks import beside, task_group
@@ -38,7 +38,7 @@ Job = Callable[[Session], Awaitable[None]]
 
 
 class Bridge:
-    def __init__(self, login: Login, group: str, store: Store, tally: Tally) -> None:
+    def __init__(self, login: Login, group: str, store: StoreClient, tally: Tally) -> None:
         self._login, self._group, self._tally = login, group, tally
         self._shares = [f"$share/{group}/{name}" for name in TOPICS["telemetry"]]
         self._new_session = partial(
@@ -71,7 +71,9 @@ class Bridge:
         # The roster has a connection of its own, so that its news never queues behind a backlog.
         roster = self._roster
         roster.forget()
-        link = Link(self._login, roster.me, lambda news: roster.hear(news.topic, news.payload))
+        link = Subscriber(
+            self._login, roster.me, lambda news: roster.hear(news.topic, news.payload)
+        )
         async with link.connected(), task_group() as tasks:
             await self._read_roster(link)
             self._home_name = roster.choose_home(self._home_name)
@@ -110,7 +112,7 @@ class Bridge:
         except LinkLost as lost:
             get_logger().info("let go of a session", session=name, why=str(lost))
 
-    async def _read_roster(self, link: Link) -> None:
+    async def _read_roster(self, link: Subscriber) -> None:
         try:
             await link.subscribe([self._roster.topic("+")], qos=0)
             # This proves that we may write, and its answer comes behind the retained entries.
@@ -121,7 +123,7 @@ class Bridge:
                 "--solo"
             ) from None
 
-    async def _renew_forever(self, link: Link, entry: str) -> None:
+    async def _renew_forever(self, link: Subscriber, entry: str) -> None:
         while True:
             await link.sleep(RENEW_S)
             link.post(entry, self._roster.claim, retain=True)

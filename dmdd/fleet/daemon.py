@@ -12,7 +12,7 @@ from dmdd.board.service import HttpSettings
 from dmdd.errors import DmddError
 from dmdd.fleet.bridge import Bridge
 from dmdd.fleet.broker.subscriber import Login
-from dmdd.fleet.store.client import Endpoint, Store
+from dmdd.fleet.store.client import Endpoint, StoreClient
 from dmdd.fleet.tally import Tally
 from dmdd.net.http_listener import HttpListener
 from dmdd.net.tasks import beside
@@ -37,7 +37,9 @@ async def run(
 
     tally = Tally()
     async with contextlib.AsyncExitStack() as stack:
-        store = Store(endpoint, await stack.enter_async_context(aiohttp.ClientSession()), tally)
+        store = StoreClient(
+            endpoint, await stack.enter_async_context(aiohttp.ClientSession()), tally
+        )
         if metrics:
             listener = await _bind_metrics(metrics, tally)
             await stack.enter_async_context(beside(listener.run()))

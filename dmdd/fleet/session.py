@@ -6,8 +6,8 @@ from collections.abc import AsyncIterator
 
 from dmdd.fleet.broker.packets import Message
 from dmdd.fleet.broker.roster import ROSTER_ROOT
-from dmdd.fleet.broker.subscriber import Link, Login
-from dmdd.fleet.store.client import Store
+from dmdd.fleet.broker.subscriber import Login, Subscriber
+from dmdd.fleet.store.client import StoreClient
 from dmdd.fleet.store.forwarder import Forwarder
 from dmdd.fleet.store.translator import Record, Refused, Translator
 from dmdd.fleet.tally import Tally
@@ -22,10 +22,10 @@ DRAIN_POLL_S = 0.25
 
 class Session:
     def __init__(
-        self, name: str, login: Login, translator: Translator, store: Store, tally: Tally
+        self, name: str, login: Login, translator: Translator, store: StoreClient, tally: Tally
     ) -> None:
         self.name = name
-        self.link = Link(login, name, self._receive)
+        self.link = Subscriber(login, name, self._receive)
         self._translator, self._tally = translator, tally
         self._forwarder = Forwarder(store, tally, self._acknowledge)
         self._end_mark = secrets.token_hex(8).encode()

@@ -12,7 +12,7 @@ from dmdd.net.http_listener import HttpListener
 from dmdd.net.tasks import beside
 from dmdd.net.threads import DaemonExecutor
 from dmdd.service import guard_feed
-from dmdd.service.display_state import Monitor
+from dmdd.service.display_state import DisplayState
 from dmdd.service.state_lock import claimed
 from dmdd.service.uplink.publisher import Publisher, health
 from dmdd.service.wallclock import WallClock
@@ -20,7 +20,7 @@ from dmdd.service.web import metrics
 from dmdd.service.web.site import Site
 from dmdd.system import sdnotify
 from dmdd.system.log import get_logger
-from dmdd.wear.live import Wear
+from dmdd.wear.live import LiveWear
 from dmdd.wire.feed import Notice
 from dmdd.wire.payloads import Report, encode
 
@@ -31,11 +31,11 @@ LAST_WRITES_S = 5.0
 
 
 class Service:
-    def __init__(self, board: Board, wear: Wear, clock: WallClock) -> None:
+    def __init__(self, board: Board, wear: LiveWear, clock: WallClock) -> None:
         self._board, self._wear, self._clock = board, wear, clock
-        self._monitor = Monitor(board, wear, clock, self._warnings)
+        self._display = DisplayState(board, wear, clock, self._warnings)
         self._publisher = (
-            Publisher(board, board.mqtt, self._monitor, wear.life, clock) if board.mqtt else None
+            Publisher(board, board.mqtt, self._display, wear.life, clock) if board.mqtt else None
         )
         site = Site(self._scrape, self._status_json, wear.heat_map_png)
         self._http = HttpListener(board.http, site.respond)
@@ -65,7 +65,7 @@ class Service:
         jobs = {"feed": self._follow_guard(), "http": self._http.run()}
         if publisher := self._publisher:
             jobs["outbox"] = publisher.outbox.run()
-            jobs["link"] = publisher.connect()
+            jobs["sender"] = publisher.connect()
             jobs["telemetry"] = publisher.send_telemetry()
             jobs["life"] = publisher.send_life()
         if period_s := sdnotify.watchdog_period_s():
@@ -76,10 +76,10 @@ class Service:
         """Reconnect when a damaged outbox has taken events with it: the guard replays them."""
         replaced = self._publisher.outbox.replaced if self._publisher else asyncio.Event()
         while True:
-            async with beside(guard_feed.follow(self._board.paths.feed_socket, self._monitor)):
+            async with beside(guard_feed.follow(self._board.paths.feed_socket, self._display)):
                 await replaced.wait()
             replaced.clear()
-            self._monitor.forget_events()
+            self._display.forget_events()
 
     async def _say_goodbye(self) -> None:
         """At power-off the guard stops with us. Pass on its last events, if the broker is there."""
@@ -87,10 +87,10 @@ class Service:
             return
         with suppress(TimeoutError):
             async with asyncio.timeout(LAST_EVENTS_S):
-                await self._monitor.guard_gone.wait()
+                await self._display.guard_gone.wait()
         self._publisher.seal()
-        if self._publisher.link.connected:
-            await asyncio.wait([self._tasks["link"]], timeout=LAST_MESSAGES_S)
+        if self._publisher.sender.connected:
+            await asyncio.wait([self._tasks["sender"]], timeout=LAST_MESSAGES_S)
 
     async def _close(self) -> None:
         for task in self._tasks.values():
@@ -107,7 +107,7 @@ class Service:
         return notices
 
     def _report(self) -> Report:
-        return self._monitor.report(self._monitor.recent_extremes.value(), health(self._publisher))
+        return self._display.report(self._display.recent_extremes.value(), health(self._publisher))
 
     def _scrape(self) -> bytes:
         return metrics.render(self._report(), self._wear.life())
@@ -118,11 +118,11 @@ class Service:
             {
                 "time": unix_time,
                 "report": self._report(),
-                "absence": self._monitor.absence,
-                "history": self._monitor.history.by_age(uptime_s),
-                "events": self._monitor.recent_events(),
+                "absence": self._display.absence,
+                "history": self._display.history.by_age(uptime_s),
+                "events": self._display.recent_events(),
                 "life": self._wear.life(),
-                "broker": self._publisher.link.summary() if self._publisher else None,
+                "broker": self._publisher.sender.summary() if self._publisher else None,
             }
         )
 
@@ -139,4 +139,4 @@ async def serve(board: Board) -> None:
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(signal_number, stop.set)
     with claimed(board.paths.service_state):
-        await Service(board, Wear(board), WallClock()).run(stop)
+        await Service(board, LiveWear(board), WallClock()).run(stop)

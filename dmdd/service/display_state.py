@@ -20,8 +20,8 @@ EVENTS_SHOWN = 50
 STAMP_GAP_S = 0.002
 
 
-class Tracker(Protocol):
-    """The part of `Wear` that follows the guard."""
+class WearFollower(Protocol):
+    """The part of `LiveWear` that follows the guard."""
 
     def update(self, status: feed.Status | None) -> None: ...
 
@@ -30,11 +30,11 @@ class Tracker(Protocol):
     def live(self) -> Live: ...
 
 
-class Monitor:
+class DisplayState:
     def __init__(
         self,
         board: Board,
-        wear: Tracker,
+        wear: WearFollower,
         clock: WallClock,
         own_warnings: Callable[[], list[feed.Notice]],
     ) -> None:

@@ -13,7 +13,7 @@ RETRY_S = 0.5
 SILENCE_S = 8 * feed.SNAPSHOT_PERIOD_S
 
 
-class Listener(Protocol):
+class FeedHandler(Protocol):
     def on_snapshot(self, snapshot: feed.Snapshot) -> None: ...
 
     def on_event(self, event: feed.Event) -> None: ...
@@ -26,7 +26,7 @@ class _BadFeed(Exception):
     pass
 
 
-async def follow(path: Path, listener: Listener) -> None:
+async def follow(path: Path, listener: FeedHandler) -> None:
     while True:
         try:
             with socket_address(path) as address:
@@ -52,7 +52,7 @@ async def _next_line(lines: asyncio.StreamReader) -> bytes:
         return await lines.readuntil()
 
 
-async def _read(lines: asyncio.StreamReader, listener: Listener) -> None:
+async def _read(lines: asyncio.StreamReader, listener: FeedHandler) -> None:
     while True:
         try:
             message = json.loads(await _next_line(lines))

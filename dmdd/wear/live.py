@@ -16,7 +16,7 @@ from dmdd.system.clock import Clock
 from dmdd.wear.life.alarms import Alarms
 from dmdd.wear.life.exposure import Conditions, Exposure, temperatures
 from dmdd.wear.life.ledger import Occurrence
-from dmdd.wear.life.record_saver import Keeper
+from dmdd.wear.life.record_saver import RecordSaver
 from dmdd.wear.life.summary import life_of
 from dmdd.wire import feed
 from dmdd.wire.life import Life, Live
@@ -26,9 +26,9 @@ LONGEST_GAP_MS = 10_000
 LONGEST_REPLAY = 20_000  # events; several times what the guard keeps
 
 
-class Wear:
+class LiveWear:
     def __init__(self, board: Board, clock: Clock = time) -> None:
-        self.keeper = Keeper(board, clock)
+        self.saver = RecordSaver(board, clock)
         self._board, self._clock = board, clock
         self._exposure = Exposure.of(board)
         self._alarms = Alarms(board, self._exposure)
@@ -42,15 +42,15 @@ class Wear:
         board = self._board
         self._alarms.check_light()
         if board.frames:
-            from dmdd.wear.life.live_map import Mapper
+            from dmdd.wear.life.live_map import LiveMap
 
-            self.keeper.mapper = Mapper(board, board.frames, self._clock)
-        self.keeper.open()
+            self.saver.live_map = LiveMap(board, board.frames, self._clock)
+        self.saver.open()
 
     def start(self) -> None:
         self.open()
-        mapper = self.keeper.mapper
-        self._threads = [self.keeper.thread, *([mapper.meter.thread] if mapper else [])]
+        live_map = self.saver.live_map
+        self._threads = [self.saver.thread, *([live_map.timer.thread] if live_map else [])]
         for thread in self._threads:
             thread.start()
 
@@ -58,9 +58,9 @@ class Wear:
         """Save everything."""
         self._threads = []
         self.update(None)
-        if mapper := self.keeper.mapper:
-            mapper.meter.close()
-        self.keeper.close()
+        if live_map := self.saver.live_map:
+            live_map.timer.close()
+        self.saver.close()
 
     def record(self, event: feed.Event) -> None:
         """Take an event. It is counted at the next snapshot, which ends any replay."""
@@ -71,49 +71,49 @@ class Wear:
         for thread in self._threads:
             if thread.ident and not thread.is_alive():  # better restarted than silently idle
                 raise DmddError(f"the {thread.name} thread has died")
-        keeper = self.keeper
+        saver = self.saver
         now_ms = math.floor(self._clock.monotonic() * 1000)
         elapsed_ms, self._updated_ms = min(now_ms - self._updated_ms, LONGEST_GAP_MS), now_ms
         before = self._status and self._conditions(self._status)
         self._status = status
-        if keeper.mapper:
-            keeper.mapper.meter.follow(_is_operating(status), status and status["colour_cycle"])
-        with keeper.lock:
+        if saver.live_map:
+            saver.live_map.timer.follow(_is_operating(status), status and status["colour_cycle"])
+        with saver.lock:
             if before:
-                self._exposure.charge(keeper.ledger, elapsed_ms, before, keeper.duty)
+                self._exposure.charge(saver.ledger, elapsed_ms, before, saver.duty)
             if status is None:
                 return
             if self._uncounted:
-                keeper.urgent |= keeper.ledger.count(list(self._uncounted))
+                saver.urgent |= saver.ledger.count(list(self._uncounted))
                 self._uncounted.clear()
             now = self._conditions(status)
-            keeper.ledger.widen_extremes(now.celsius)
-            self._alarms.judge(now, _light_ratio(status), keeper.ledger, keeper.duty)
+            saver.ledger.widen_extremes(now.celsius)
+            self._alarms.judge(now, _light_ratio(status), saver.ledger, saver.duty)
 
     def live(self) -> Live:
-        status, mapper, duty = self._status, self.keeper.mapper, self._frame_duty()
-        warnings = self._alarms.notices() + self.keeper.notices()
-        if mapper and (problem := mapper.meter.source.problem):
+        status, live_map, duty = self._status, self.saver.live_map, self._frame_duty()
+        warnings = self._alarms.notices() + self.saver.notices()
+        if live_map and (problem := live_map.timer.source.problem):
             warnings.append({"name": "frames_unavailable", "message": problem})
         return {
             "landed_duty_ratio": duty,
             "array_celsius": self._array_celsius(status, duty) if status else None,
-            "frames": dict(mapper.meter.source.counts) if mapper else None,
+            "frames": dict(live_map.timer.source.counts) if live_map else None,
             "warnings": warnings,
         }
 
     def life(self) -> Life:
-        keeper = self.keeper
-        with keeper.lock:
-            return life_of(keeper.record.number, keeper.ledger, keeper.duty, self._exposure)
+        saver = self.saver
+        with saver.lock:
+            return life_of(saver.record.number, saver.ledger, saver.duty, self._exposure)
 
     def heat_map_png(self) -> bytes | None:
         """None until a frame has been seen."""
-        return self.keeper.mapper.heat_map_png() if self.keeper.mapper else None
+        return self.saver.live_map.heat_map_png() if self.saver.live_map else None
 
     def _frame_duty(self) -> float | None:
-        mapper = self.keeper.mapper
-        duty = mapper.meter.duty if mapper and _is_operating(self._status) else None
+        live_map = self.saver.live_map
+        duty = live_map.timer.duty if live_map and _is_operating(self._status) else None
         return None if duty is None else round(duty, 6)
 
     def _array_celsius(self, status: feed.Status, duty: float | None) -> float | None:

@@ -25,7 +25,7 @@ T = TypeVar("T")
 Header = dict[str, Any]
 
 
-class StoredFile:
+class RecordFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.damage: dict[Path, str] = {}  # what `load` could not use, and why

@@ -98,7 +98,7 @@ class Telemetry(Envelope, Report):
 
 
 class Event(Envelope):
-    """The kinds of `feed.Event`, and `guard_lost`. Wear and the service raise warnings too."""
+    """The kinds of `feed.Event`, and `guard_lost`. LiveWear and the service raise warnings too."""
 
     kind: str
     message: str

@@ -10,7 +10,7 @@ import pytest
 
 from dmdd import __version__
 from dmdd.board.load import load_board
-from dmdd.service.display_state import Monitor
+from dmdd.service.display_state import DisplayState
 from dmdd.service.uplink.publisher import Publisher, health
 from dmdd.service.wallclock import WallClock
 from dmdd.service.web import metrics
@@ -80,7 +80,7 @@ async def service(tmp_path, monkeypatch):
     clock = WallClock()
     clock.now = lambda: (FAULT["time"], UPTIME_S)
     wear = SimpleNamespace(update=lambda _: None, record=lambda _: None, live=lambda: LIVE)
-    monitor = Monitor(board, wear, clock, list)
+    monitor = DisplayState(board, wear, clock, list)
     publisher = Publisher(board, board.mqtt, monitor, lambda: LIFE, clock)
     monitor.on_event(
         {

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from dmdd.board.load import load_board
 from dmdd.service.daemon import Service
 from dmdd.service.wallclock import WallClock
-from dmdd.wear.live import Wear
+from dmdd.wear.live import LiveWear
 from tests.support.bench import Bench
 from tests.support.servers.fake_guard import FakeGuard
 from tests.support.waiting import wait_for
@@ -59,7 +59,7 @@ class Vehicle:
 
     def start(self):
         """Start the service. The guard is started apart, by `guard.start()`."""
-        self.wear, running = Wear(self.board), threading.Event()
+        self.wear, running = LiveWear(self.board), threading.Event()
         outcome = self.outcome = Future()
 
         async def serve():

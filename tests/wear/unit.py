@@ -6,7 +6,7 @@ import numpy as np
 
 from dmdd.board.load import load_board
 from dmdd.system.clock import FakeClock, kernel_boot_id
-from dmdd.wear.live import Wear
+from dmdd.wear.live import LiveWear
 from tests.support.bench import Bench
 from tests.support.servers.fake_guard import FAULT, running_status
 
@@ -73,7 +73,7 @@ class Unit:
         """Start a new service. Without `wear.close()` before it, that is a power cut."""
         self.board = load_board(self.config)
         self.folder = self.board.paths.service_state / "life" / "1"
-        self.wear = Wear(self.board, self.clock)
+        self.wear = LiveWear(self.board, self.clock)
         self.wear.open()
         return self
 
@@ -90,14 +90,14 @@ class Unit:
 
     def run(self, seconds, **status):
         self.set(**status)
-        mapper = self.wear.keeper.mapper
+        live_map = self.wear.saver.live_map
         for _ in range(seconds):
-            if mapper:
-                mapper.meter.step()
+            if live_map:
+                live_map.timer.step()
             else:
                 self.clock.sleep(1)
             self.wear.update(self.status)
-            self.wear.keeper.step()
+            self.wear.saver.step()
         return self
 
     def hear(self, *guards):
@@ -109,7 +109,7 @@ class Unit:
     def age(self, **totals):
         """Give the ledger totals that would take too long to live through."""
         for name, total in totals.items():
-            setattr(self.wear.keeper.ledger, name, total)
+            setattr(self.wear.saver.ledger, name, total)
 
     @property
     def life(self):

@@ -48,7 +48,7 @@ class Login:
     password: str | None = field(default=None, repr=False)
 
 
-class Link(asyncio.Protocol):
+class Subscriber(asyncio.Protocol):
     """Used for one connection. Every wait on it ends with LinkLost when that connection ends."""
 
     _transport: asyncio.Transport

@@ -76,7 +76,7 @@ class Answer(NamedTuple):
         return f"HTTP {self.status}: {text}".removesuffix(": ") if self.status else text
 
 
-class Store:
+class StoreClient:
     def __init__(self, endpoint: Endpoint, http: aiohttp.ClientSession, tally: Tally) -> None:
         self._endpoint = endpoint
         self._http = http

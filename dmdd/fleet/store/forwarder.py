@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from dmdd.fleet.store.client import Store
+from dmdd.fleet.store.client import StoreClient
 from dmdd.fleet.store.translator import Record
 from dmdd.fleet.tally import Tally
 from dmdd.net.tasks import task_group
@@ -57,7 +57,7 @@ class _Lane:
 
 class Forwarder:
     def __init__(
-        self, store: Store, tally: Tally, acknowledge: Callable[[list[int]], None]
+        self, store: StoreClient, tally: Tally, acknowledge: Callable[[list[int]], None]
     ) -> None:
         self.waiting_bytes = 0
         self._store, self._tally, self._acknowledge = store, tally, acknowledge

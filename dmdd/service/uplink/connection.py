@@ -16,7 +16,7 @@ class NotUnderstood(aiomqtt.MqttError):
     """The broker took the connection, and gave no sign that it speaks this version of MQTT."""
 
 
-class Client(aiomqtt.Client):
+class Connection(aiomqtt.Client):
     """Used once: `open`, `send` as often as needed, perhaps `leave`, and always `hang_up`."""
 
     def __init__(self, host: str, port: int, **options: Any) -> None:

@@ -1,4 +1,4 @@
-"""The store as the event loop sees it: in a thread, and allowed to fail, hang or be damaged."""
+"""The outbox file as the event loop sees it: in a thread, and allowed to fail, hang or be damaged."""
 
 import asyncio
 import sqlite3
@@ -8,7 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from dmdd.service.uplink.outbox_file import LANES, Progress, Store, Totals, is_damage, keep_aside
+from dmdd.service.uplink.outbox_file import (
+    LANES,
+    OutboxFile,
+    Progress,
+    Totals,
+    is_damage,
+    keep_aside,
+)
 from dmdd.system.log import get_logger
 
 T = TypeVar("T")
@@ -22,20 +29,20 @@ class DiskUnavailable(Exception):
     """The job was not done, or is not known to be."""
 
 
-class Disk:
+class DiskThread:
     def __init__(self, path: Path, max_bytes: int, on_replaced: Callable[[], None]) -> None:
         self.totals = Totals(dict.fromkeys(LANES, 0), dict.fromkeys(LANES, 0), 0)
         self.problem: str | None = None
         self.damage: str | None = None
         self._path, self._max_bytes, self._on_replaced = path, max_bytes, on_replaced
-        self._store: Store | None = None
+        self._store: OutboxFile | None = None
         self._progress = Progress()
         self._turn = asyncio.Lock()
         self._thread: asyncio.Future[object] | None = None
         # Apart, so that a full disk can still be drained.
         self._retry_s: dict[Access, float] = {"read": 0, "write": 0}
 
-    async def run(self, access: Access, job: Callable[[Store], T]) -> T:
+    async def run(self, access: Access, job: Callable[[OutboxFile], T]) -> T:
         async with self._turn:
             if time.monotonic() < self._retry_s[access]:
                 raise DiskUnavailable
@@ -55,7 +62,7 @@ class Disk:
             if self._thread is None or self._thread.done():
                 await asyncio.to_thread(self._close)
 
-    async def _in_thread(self, job: Callable[[Store], T]) -> T:
+    async def _in_thread(self, job: Callable[[OutboxFile], T]) -> T:
         if self._thread and not self._thread.done():
             if self.problem:
                 raise TimeoutError  # still hung: start no more threads, and hold nobody up
@@ -67,7 +74,7 @@ class Disk:
         self._thread = thread  # type: ignore[assignment]
         return await asyncio.shield(thread)
 
-    def _attempt(self, job: Callable[[Store], T], loop: asyncio.AbstractEventLoop) -> T:
+    def _attempt(self, job: Callable[[OutboxFile], T], loop: asyncio.AbstractEventLoop) -> T:
         try:
             return self._on_store(job)
         except sqlite3.Error as error:
@@ -79,9 +86,9 @@ class Disk:
             loop.call_soon_threadsafe(self._on_replaced)
             return self._on_store(job)
 
-    def _on_store(self, job: Callable[[Store], T]) -> T:
+    def _on_store(self, job: Callable[[OutboxFile], T]) -> T:
         try:
-            self._store = self._store or Store(self._path, self._max_bytes, self._progress)
+            self._store = self._store or OutboxFile(self._path, self._max_bytes, self._progress)
             self.totals = self._store.totals()
             result = job(self._store)
             self.totals = self._store.totals()

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from dmdd.board.service import OutboxSettings
 from dmdd.net.wakeup import Wakeup
-from dmdd.service.uplink.disk_thread import RETRY_S, Disk, DiskUnavailable
+from dmdd.service.uplink.disk_thread import RETRY_S, DiskThread, DiskUnavailable
 from dmdd.service.uplink.outbox_file import LANES, Lane, Message
 from dmdd.service.wallclock import WallClock, redated
 from dmdd.wire.feed import Notice
@@ -44,7 +44,7 @@ class Outbox:
     def __init__(self, settings: OutboxSettings, path: Path, clock: WallClock) -> None:
         self.replaced = asyncio.Event()  # set when a damaged store takes events away with it
         self._settings, self._clock = settings, clock
-        self._disk = Disk(path, int(settings.max_megabytes * 1e6), self.replaced.set)
+        self._disk = DiskThread(path, int(settings.max_megabytes * 1e6), self.replaced.set)
         self._held: dict[Lane, dict[tuple[str, int], Message]] = {lane: {} for lane in LANES}
         self._dropped: Counter[Lane] = Counter()
         self._saving = asyncio.Lock()

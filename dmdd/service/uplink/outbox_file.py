@@ -84,7 +84,7 @@ def keep_aside(path: Path) -> Path:
     return kept
 
 
-class Store:
+class OutboxFile:
     def __init__(self, path: Path, max_bytes: int, progress: Progress) -> None:
         self._max_pages = (max_bytes - LOG_RESERVE_BYTES) // PAGE_BYTES
         self._offered_row, self._delivered_row = progress.offered_row, progress.delivered_row
@@ -102,7 +102,7 @@ class Store:
         self._db.close()
 
     def add(self, lane: Lane, messages: Sequence[Message]) -> None:
-        """Store and sync, leaving out any event that has been stored before."""
+        """OutboxFile and sync, leaving out any event that has been stored before."""
         with self._db:
             rows = [[m] for m in messages if self._is_news(m)] if lane == "events" else [messages]
             for row in rows:

@@ -8,10 +8,10 @@ from dmdd import __version__
 from dmdd.board.model import Board
 from dmdd.board.service import MqttSettings
 from dmdd.net.wakeup import Wakeup
-from dmdd.service.display_state import Monitor
+from dmdd.service.display_state import DisplayState
 from dmdd.service.uplink.outbox import Outbox
 from dmdd.service.uplink.outbox_file import Message
-from dmdd.service.uplink.sender import Link
+from dmdd.service.uplink.sender import Sender
 from dmdd.service.wallclock import WallClock
 from dmdd.system import log
 from dmdd.wire.feed import Notice
@@ -24,7 +24,7 @@ FIRST_SNAPSHOT_S = 1.0
 def health(publisher: "Publisher | None") -> ServiceHealth:
     return {
         "version": __version__,
-        "mqtt_connected": publisher.link.connected if publisher else None,
+        "mqtt_connected": publisher.sender.connected if publisher else None,
         "outbox": publisher.outbox.health() if publisher else None,
         "log_drops": log.dropped(),
     }
@@ -35,21 +35,21 @@ class Publisher:
         self,
         board: Board,
         settings: MqttSettings,
-        monitor: Monitor,
+        display: DisplayState,
         life: Callable[[], Life],
         clock: WallClock,
     ) -> None:
         self.outbox = Outbox(board.outbox, board.paths.service_state / "outbox.sqlite", clock)
-        self.link = Link(settings, board.device.id, self.outbox, self.presence)
+        self.sender = Sender(settings, board.device.id, self.outbox, self.presence)
         self._dmd, self._settings = board.profile.name, settings
-        self._monitor, self._life, self._clock = monitor, life, clock
+        self._display, self._life, self._clock = display, life, clock
         self._first_change = Wakeup()
-        monitor.on_change, monitor.on_message = self._on_change, self.outbox.put
+        display.on_change, display.on_message = self._on_change, self.outbox.put
 
     async def connect(self) -> None:
         """Run the link, once a guard that is there has had the time to say so."""
         await self._first_change.wait(FIRST_SNAPSHOT_S)
-        await self.link.run()
+        await self.sender.run()
 
     async def send_telemetry(self) -> None:
         period_s = self._settings.telemetry_period_s
@@ -59,7 +59,7 @@ class Publisher:
         await _every(self._settings.life_period_s, self.put_life, first_s=FIRST_SNAPSHOT_S)
 
     def warnings(self) -> list[Notice]:
-        return [*self.outbox.warnings(), *self.link.warnings()]
+        return [*self.outbox.warnings(), *self.sender.warnings()]
 
     def seal(self) -> None:
         """A drive may be shorter than the life period, so each ends with the record."""
@@ -68,24 +68,24 @@ class Publisher:
 
     def _on_change(self) -> None:
         self.put_telemetry()
-        self.link.announce()
+        self.sender.announce()
         self._first_change.ring()
 
     def put_telemetry(self) -> None:
-        self._put("telemetry", self._monitor.report(self._monitor.take_extremes(), health(self)))
+        self._put("telemetry", self._display.report(self._display.take_extremes(), health(self)))
 
     def put_life(self) -> None:
         self._put("life", self._life())
 
     def _put(self, leaf: Leaf, body: Mapping[str, object]) -> None:
         # The envelope leads, and its device is the topic's, whatever the guard's board file said.
-        envelope = self._monitor.stamp()
+        envelope = self._display.stamp()
         self.outbox.put(Message(leaf, {**envelope, **body, **envelope}, self._clock.kernel_boot))
 
     def presence(self, online: bool) -> Presence:
-        status = self._monitor.status if online else None
+        status = self._display.status if online else None
         return {
-            **self._monitor.stamp(),
+            **self._display.stamp(),
             "online": online,
             "guard_up": status is not None,
             "state": status["state"] if status else None,

@@ -12,7 +12,7 @@ from dmdd.errors import InputError
 from dmdd.net import credentials
 from dmdd.net.tasks import beside
 from dmdd.net.wakeup import Wakeup
-from dmdd.service.uplink.connection import Client, NotUnderstood
+from dmdd.service.uplink.connection import Connection, NotUnderstood
 from dmdd.service.uplink.outbox import Outbox
 from dmdd.system.log import get_logger
 from dmdd.wire.feed import Notice
@@ -31,7 +31,7 @@ def retry_delay_s(failures: int, longest_s: float) -> float:
     return min(longest_s, FIRST_RETRY_S * (1 << min(failures, 16))) * random.uniform(0.5, 1)
 
 
-class Link:
+class Sender:
     def __init__(
         self,
         settings: MqttSettings,
@@ -85,33 +85,33 @@ class Link:
         """MQTT 5 where it can be had: under 3.1.1, a broker acknowledges what it throws away."""
         protocol, patience_s = self._protocol, self._settings.keepalive_s
         if protocol != "auto":
-            return await self._connection(protocol, patience_s)
+            return await self._serve(protocol, patience_s)
         try:
-            return await self._connection("5", min(PROBE_S, patience_s))
+            return await self._serve("5", min(PROBE_S, patience_s))
         except NotUnderstood:
-            return await self._connection("3.1.1", patience_s)
+            return await self._serve("3.1.1", patience_s)
 
-    async def _connection(self, protocol: str, patience_s: float) -> None:
+    async def _serve(self, protocol: str, patience_s: float) -> None:
         # A new client each time: a used one keeps failed publishes, and can loop after a restart.
-        client = await self._new_client(protocol, patience_s)
+        connection = await self._new_connection(protocol, patience_s)
         try:
-            await client.open()
+            await connection.open()
             self.connected, self._problem = True, None
             if protocol == "5":
                 self._protocol = protocol  # from now on, a slow answer is not an old broker
             get_logger().info("broker connected", broker=str(self._settings.broker), mqtt=protocol)
-            async with beside(self._keep_status(client)), beside(client.until_lost()):
-                await self._send(client)
-            await self._publish(client, "status", self._presence(False))
-            await client.leave()
+            async with beside(self._keep_status(connection)), beside(connection.until_lost()):
+                await self._send(connection)
+            await self._publish(connection, "status", self._presence(False))
+            await connection.leave()
         finally:
-            client.hang_up()
+            connection.hang_up()
 
-    async def _new_client(self, protocol: str, patience_s: float) -> Client:
+    async def _new_connection(self, protocol: str, patience_s: float) -> Connection:
         """Secrets are read again for each connection, so they can be replaced while we run."""
         settings, broker = self._settings, self._settings.broker
         will = Will(device=self._device, online=False, guard_up=False, state=None, fault=None)
-        return Client(
+        return Connection(
             broker.host,
             broker.port,
             identifier=f"dmdd-{self._device}",
@@ -125,12 +125,12 @@ class Link:
             max_inflight_messages=IN_FLIGHT_LIMIT,
         )
 
-    async def _send(self, client: Client) -> None:
+    async def _send(self, connection: Connection) -> None:
         refusals = 0
         while parcel := await self._outbox.take():
             # Not a TaskGroup: one that fails while it is awaited leaves this task marked as
             # cancelled, and on Python 3.11.2 the task's next time-out then ends it.
-            sent = [self._publish(client, each.leaf, each.payload) for each in parcel.messages]
+            sent = [self._publish(connection, each.leaf, each.payload) for each in parcel.messages]
             if all(await asyncio.gather(*sent)):
                 refusals = 0
                 await self._outbox.delivered(parcel)
@@ -138,19 +138,21 @@ class Link:
                 await self._back_off(refusals)
                 refusals += 1
 
-    async def _keep_status(self, client: Client) -> None:
+    async def _keep_status(self, connection: Connection) -> None:
         self._announcer.ring()
         while True:
             refused = "status" in self._refusals
             await self._announcer.wait(self._settings.retry_max_s if refused else None)
-            await self._publish(client, "status", self._presence(True))
+            await self._publish(connection, "status", self._presence(True))
 
-    async def _publish(self, client: Client, leaf: Leaf, payload: Mapping[str, object]) -> bool:
+    async def _publish(
+        self, connection: Connection, leaf: Leaf, payload: Mapping[str, object]
+    ) -> bool:
         """Return on PUBACK, with whether the broker took the message."""
         name = topic(self._device, leaf)
         try:
             async with asyncio.timeout(self._settings.keepalive_s):
-                refusal = await client.send(name, encode(payload), retain=leaf == "status")
+                refusal = await connection.send(name, encode(payload), retain=leaf == "status")
         except TimeoutError:
             raise aiomqtt.MqttError("the broker has stopped acknowledging") from None
         self._failures = 0

@@ -21,7 +21,7 @@ LONGEST_SAMPLE_MS = 2000
 SWITCH_INTERVAL_S = 0.0005
 
 
-class Meter:
+class FrameTimer:
     def __init__(self, settings: FramesSettings, clock: Clock, source: Source | None = None):
         kind = PipeSource if settings.source == "pipe" else MemorySource
         self.source = source or kind(settings, clock)
@@ -36,7 +36,7 @@ class Meter:
         self._batch_lock = threading.Lock()
         self._sampled_ms = self._now_ms()
         self._closing = threading.Event()
-        self.thread = threading.Thread(target=self._run, name="meter", daemon=True)
+        self.thread = threading.Thread(target=self._run, name="timer", daemon=True)
 
     @property
     def waiting_ms(self) -> int:

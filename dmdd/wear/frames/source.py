@@ -1,4 +1,4 @@
-"""What the meter needs of a source of live frames."""
+"""What the timer needs of a source of live frames."""
 
 from abc import ABC, abstractmethod
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from pydantic import BaseModel, Field
 
 from dmdd.safety.states import LIT
-from dmdd.wear.life.timestamp import Moment
+from dmdd.wear.life.timestamp import Timestamp
 from dmdd.wire import feed
 from dmdd.wire.life import CELSIUS_STEP, DUTY_BANDS, LifetimeDuty, lifetime_duty
 
@@ -24,7 +24,7 @@ PASSING_HOLDS = ("waiting", "resting")
 class Fault(BaseModel):
     name: str
     message: str
-    at: Moment
+    at: Timestamp
 
 
 class Occurrence(NamedTuple):
@@ -47,7 +47,7 @@ class Occurrence(NamedTuple):
                 cause = "fault" if state == "fault" else next(iter(holds), "waiting")
                 return cls(boot, seq, state in LIT, cause)
             case "fault", {"fault": {"name": name}}:
-                at = Moment.at(event["kernel_boot"], event["uptime_s"], event["time"])
+                at = Timestamp.at(event["kernel_boot"], event["uptime_s"], event["time"])
                 return cls(boot, seq, fault=Fault(name=name, message=event["message"], at=at))
         return cls(boot, seq)
 
@@ -62,7 +62,7 @@ class Place(BaseModel):
 class Ledger(BaseModel):
     dmd: str
     serial: str | None = None
-    started: Moment = Field(default_factory=Moment.now)
+    started: Timestamp = Field(default_factory=Timestamp.now)
     parked_ms: int = 0
     observed_ms: int = 0
     unobserved_ms: int = 0
@@ -128,7 +128,7 @@ class Ledger(BaseModel):
         changes = [self._count_one(occurrence) for occurrence in new.values()]
         return any(changes)
 
-    def redate(self, now: Moment) -> None:
+    def redate(self, now: Timestamp) -> None:
         for moment in self.started, *(fault.at for fault in self.last_faults):
             moment.redate(now)
 

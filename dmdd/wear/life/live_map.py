@@ -1,4 +1,4 @@
-"""The live duty map: the meter's batches spread over the mirrors, and when to save them."""
+"""The live duty map: the timer's batches spread over the mirrors, and when to save them."""
 
 import threading
 
@@ -7,7 +7,7 @@ from dmdd.board.wear import FramesSettings, display_mode
 from dmdd.system.clock import Clock
 from dmdd.wear.duty.duty_map import DutyMap
 from dmdd.wear.duty.grid import Grid, area_of
-from dmdd.wear.frames.frame_timer import Meter
+from dmdd.wear.frames.frame_timer import FrameTimer
 from dmdd.wear.life.record import Record
 from dmdd.wire.life import LifetimeDuty
 
@@ -17,9 +17,9 @@ FIRST_SAVE_MS = 5000
 EARLY_SHARE = 1 / 16  # of the period
 
 
-class Mapper:
+class LiveMap:
     def __init__(self, board: Board, frames: FramesSettings, clock: Clock) -> None:
-        self.meter = Meter(frames, clock)
+        self.timer = FrameTimer(frames, clock)
         self.duty: LifetimeDuty | None = None
         self._area = area_of(display_mode(board.profile, frames.width, frames.height, frames.mode))
         self._grid = Grid.of(board.profile)
@@ -43,7 +43,7 @@ class Mapper:
 
     def fold_if_due(self) -> None:
         """A young map changes fast, so it is brought up to date each time its hours double."""
-        if self.meter.waiting_ms >= min(FOLD_MS, max(FIRST_FOLD_MS, self._observed_ms)):
+        if self.timer.waiting_ms >= min(FOLD_MS, max(FIRST_FOLD_MS, self._observed_ms)):
             self.fold()
 
     def save_is_due(self) -> bool:
@@ -54,11 +54,11 @@ class Mapper:
         """
         wait_ms = min(self._period_ms, max(FIRST_SAVE_MS, self._saved_ms))
         early_ms = self._period_ms * EARLY_SHARE
-        if not self.meter.landed:
+        if not self.timer.landed:
             wait_ms = min(wait_ms, early_ms)
         elif self._power_was_cut:
             wait_ms = min(wait_ms, max(early_ms, self._saved_ms - self._loaded_ms))
-        return self._observed_ms + self.meter.waiting_ms - self._saved_ms >= wait_ms
+        return self._observed_ms + self.timer.waiting_ms - self._saved_ms >= wait_ms
 
     def save(self, record: Record) -> None:
         with self._lock:
@@ -75,7 +75,7 @@ class Mapper:
             return heat_map_png(self._map) if self._map and self.duty else None
 
     def fold(self) -> None:
-        with self._lock, self.meter.finished_batch() as batch:
+        with self._lock, self.timer.finished_batch() as batch:
             if self._map and batch.ticks:
                 self._map.add(batch, self._area)
                 self.duty = self._map.summary()

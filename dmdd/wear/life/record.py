@@ -14,7 +14,7 @@ from dmdd.board.paths import PathSettings
 from dmdd.system.durable import sync_folder
 from dmdd.wear.duty.grid import Grid
 from dmdd.wear.life.ledger import Ledger
-from dmdd.wear.record_file import StoredFile
+from dmdd.wear.record_file import RecordFile
 
 if TYPE_CHECKING:
     from dmdd.wear.duty.duty_map import DutyMap
@@ -26,8 +26,8 @@ class Record:
     def __init__(self, paths: PathSettings, number: int) -> None:
         self.number = number
         self.folder = life_folder(paths) / str(number)
-        self.ledger_file = StoredFile(self.folder / LEDGER_NAME)
-        self.map_file = StoredFile(self.folder / MAP_NAME)
+        self.ledger_file = RecordFile(self.folder / LEDGER_NAME)
+        self.map_file = RecordFile(self.folder / MAP_NAME)
         self._paths = paths
 
     def successor(self) -> "Record":
@@ -53,7 +53,7 @@ class Record:
         life = self.folder.parent
         draft = life / f".{self.number}.new"
         shutil.rmtree(draft, ignore_errors=True)
-        StoredFile(draft / LEDGER_NAME).save(ledger.model_dump())
+        RecordFile(draft / LEDGER_NAME).save(ledger.model_dump())
         draft.rename(self.folder)
         sync_folder(life)
 

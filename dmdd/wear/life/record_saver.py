@@ -10,26 +10,26 @@ from dmdd.system.clock import Clock
 from dmdd.system.log import get_logger
 from dmdd.wear.life.ledger import Ledger
 from dmdd.wear.life.record import Record, record_numbers
-from dmdd.wear.life.timestamp import Moment
+from dmdd.wear.life.timestamp import Timestamp
 from dmdd.wire.feed import Notice
 from dmdd.wire.life import LifetimeDuty
 
 if TYPE_CHECKING:
-    from dmdd.wear.life.live_map import Mapper
+    from dmdd.wear.life.live_map import LiveMap
 
 STEP_S = 1.0
 URGENT_SAVE_GAP_S = 5.0  # a display that starts and parks in a loop must not wear out the flash
 RETRY_S = 30.0
 
 
-class Keeper:
+class RecordSaver:
     """Holds the current record. Others use `ledger` only under `lock`."""
 
     def __init__(self, board: Board, clock: Clock) -> None:
         self.lock = threading.Lock()
         self.record = Record(board.paths, 1)
         self.ledger = Ledger(dmd=board.profile.name)
-        self.mapper: Mapper | None = None
+        self.live_map: LiveMap | None = None
         self.urgent = False  # a start, park or fault has not been saved
         self._board, self._clock = board, clock
         self._saved_s = self._urgently_saved_s = self._retry_s = -math.inf
@@ -41,7 +41,7 @@ class Keeper:
 
     @property
     def duty(self) -> LifetimeDuty | None:
-        return self.mapper.duty if self.mapper else self.ledger.lifetime_duty
+        return self.live_map.duty if self.live_map else self.ledger.lifetime_duty
 
     def open(self) -> None:
         paths, dmd = self._board.paths, self._board.profile.name
@@ -58,8 +58,8 @@ class Keeper:
         self._opened = True
 
     def step(self) -> None:
-        if self.mapper:
-            self.mapper.fold_if_due()
+        if self.live_map:
+            self.live_map.fold_if_due()
         self._follow_replacement()
         if self._clock.monotonic() >= self._retry_s:
             self._attempt(self._save_all if self._problem else self._save_what_is_due)
@@ -98,8 +98,8 @@ class Keeper:
             get_logger().info("a new life record has begun", record=record.number)
 
     def _adopt(self, record: Record, ledger: Ledger) -> None:
-        if self.mapper:
-            self.mapper.open(record, power_was_cut=not ledger.closed)
+        if self.live_map:
+            self.live_map.open(record, power_was_cut=not ledger.closed)
         ledger.closed = False
         with self.lock:
             self.record, self.ledger = record, ledger
@@ -124,25 +124,25 @@ class Keeper:
             self._save_ledger()
         elif now_s - self._saved_s >= self._board.life.save_period_s:
             self._save_ledger()
-        if self.mapper and self.mapper.save_is_due():
-            self.mapper.save(self.record)
+        if self.live_map and self.live_map.save_is_due():
+            self.live_map.save(self.record)
 
     def _save_all(self) -> None:
         """The ledger goes first: it is the one that may still fit, or still have the time."""
-        if self.mapper:
-            self.mapper.fold()
+        if self.live_map:
+            self.live_map.fold()
         self._save_ledger()
-        if self.mapper:
-            self.mapper.save(self.record)
+        if self.live_map:
+            self.live_map.save(self.record)
 
     def _save_for_the_last_time(self) -> None:
         self._save_all()
-        if self.mapper:
+        if self.live_map:
             self.ledger.closed = True
             self._save_ledger()
 
     def _save_ledger(self) -> None:
-        now = Moment.now()
+        now = Timestamp.now()
         with self.lock:
             self.urgent = False
             if duty := self.duty:

@@ -10,7 +10,7 @@ from dmdd.system.clock import kernel_boot_id, uptime_s
 EARLIEST_TIME = 1_735_689_600
 
 
-class Moment(BaseModel):
+class Timestamp(BaseModel):
     kernel_boot: str
     uptime_s: float
     time: float | None  # Unix seconds; None if the clock was never set in that boot
@@ -24,7 +24,7 @@ class Moment(BaseModel):
     def now(cls) -> Self:
         return cls.at(kernel_boot_id(), uptime_s(), time.time())
 
-    def redate(self, now: "Moment") -> None:
+    def redate(self, now: "Timestamp") -> None:
         """Follow the clock if it has been set, or stepped, since this moment of the same boot."""
         if now.time is not None and self.kernel_boot and self.kernel_boot == now.kernel_boot:
             true_time = round(now.time - (now.uptime_s - self.uptime_s))

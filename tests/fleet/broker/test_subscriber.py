@@ -13,7 +13,7 @@ from dmdd.errors import DmddError
 from dmdd.fleet import session
 from dmdd.fleet.broker import packets, subscriber
 from dmdd.fleet.broker.packets import KEPT_BYTES, Message, Splitter
-from dmdd.fleet.broker.subscriber import Link, LinkLost, Login
+from dmdd.fleet.broker.subscriber import LinkLost, Login, Subscriber
 from dmdd.fleet.session import Session
 from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
@@ -30,7 +30,7 @@ MESSAGES = st.builds(
 
 
 def link_to(url):
-    return Link(Login(Broker.parse(url)), "test", lambda message: None)
+    return Subscriber(Login(Broker.parse(url)), "test", lambda message: None)
 
 
 @given(st.lists(MESSAGES, max_size=5), st.lists(st.integers(0, 200) | st.integers(0, 10**6)))

@@ -9,7 +9,7 @@ import pytest
 from dmdd.errors import DmddError
 from dmdd.fleet import options
 from dmdd.fleet.store import client as store_module
-from dmdd.fleet.store.client import Store
+from dmdd.fleet.store.client import StoreClient
 from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
 from tests.fleet.messages import encode, fault, telemetry, topic_of
@@ -35,7 +35,7 @@ async def store_with(scripted):
         def build(*answers, **settings):
             script = iter(answers)
             scripted.answer = lambda _: next(script, 204)
-            return Store(options.endpoint(scripted.write_url, **settings), http, Tally())
+            return StoreClient(options.endpoint(scripted.write_url, **settings), http, Tally())
 
         yield build
 

@@ -4,7 +4,7 @@ import random
 import resource
 from contextlib import closing, contextmanager
 
-from dmdd.service.uplink.outbox_file import Message, Progress, Store
+from dmdd.service.uplink.outbox_file import Message, OutboxFile, Progress
 
 
 def message(leaf, seq, noise_bytes=0):
@@ -18,7 +18,7 @@ def numbers(messages):
 
 
 def open_store(path, max_bytes=10**8):
-    return closing(Store(path, max_bytes, Progress()))
+    return closing(OutboxFile(path, max_bytes, Progress()))
 
 
 @contextmanager

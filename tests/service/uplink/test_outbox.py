@@ -14,7 +14,7 @@ from dmdd.board.service import OutboxSettings
 from dmdd.net.threads import DaemonExecutor
 from dmdd.service.uplink import disk_thread, outbox
 from dmdd.service.uplink.outbox import Outbox
-from dmdd.service.uplink.outbox_file import Store
+from dmdd.service.uplink.outbox_file import OutboxFile
 from dmdd.service.wallclock import WallClock
 from tests.service.uplink.outbox_files import message, no_room, numbers, open_store
 
@@ -122,7 +122,7 @@ async def test_an_event_that_comes_during_a_save_is_not_sent_unsaved(path, monke
     box, loop, add = (
         Outbox(OutboxSettings(), path, WallClock()),
         asyncio.get_running_loop(),
-        Store.add,
+        OutboxFile.add,
     )
     later = [message("events", seq) for seq in (3, 2)]
 
@@ -131,7 +131,7 @@ async def test_an_event_that_comes_during_a_save_is_not_sent_unsaved(path, monke
             loop.call_soon_threadsafe(box.put, later.pop())
         add(*arguments)
 
-    monkeypatch.setattr(Store, "add", add_as_more_come)
+    monkeypatch.setattr(OutboxFile, "add", add_as_more_come)
     box.put(message("events", 1))
     parcel = await box.take()
     await box.close()
@@ -186,7 +186,7 @@ async def test_a_hung_disk_holds_up_neither_the_loop_nor_the_sender(path, monkey
     freed, calls = threading.Event(), []
     async with running(path) as box:
         await until(lambda: box.health()["size_bytes"] and box.health()["durable"])
-        monkeypatch.setattr(Store, "add", lambda *_: (calls.append(1), freed.wait()))
+        monkeypatch.setattr(OutboxFile, "add", lambda *_: (calls.append(1), freed.wait()))
         for seq in range(5):
             box.put(message("events", seq))
             assert numbers((await send(box)).messages) == [seq]

@@ -17,7 +17,7 @@ from dmdd.wear.duty.heat_map import RAMP, heat_map_png
 from dmdd.wear.duty.kernel import MAX_TICKS, Batch, Tone
 from dmdd.wear.duty.regions import histogram, lopsided_regions
 from dmdd.wear.life.ledger import MS_PER_HOUR
-from dmdd.wear.record_file import StoredFile
+from dmdd.wear.record_file import RecordFile
 
 LINEAR = Tone((0.3, 0.5, 0.2), 1)
 MODES = [
@@ -101,7 +101,7 @@ def test_mirrors_outside_a_smaller_mode_were_off_meanwhile():
 
 def test_twenty_thousand_hours_lose_nothing(tmp_path):
     """A drive of 20 hours, saved and loaded a thousand times. Then one more millisecond."""
-    grid, area, file = Grid(4, 1, diamond=False), Area(4, 1), StoredFile(tmp_path / "map")
+    grid, area, file = Grid(4, 1, diamond=False), Area(4, 1), RecordFile(tmp_path / "map")
     duty_map, batch = DutyMap(grid), batch_of([[0, 51, 153, 255]], MAX_TICKS)
     for _ in range(1000):
         for _ in range(2):

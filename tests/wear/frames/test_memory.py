@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from dmdd.board.wear import FramesSettings
 from dmdd.system.clock import FakeClock
 from dmdd.wear.duty.kernel import BEST_LOOP, FULL_LEVEL
-from dmdd.wear.frames.frame_timer import Meter
+from dmdd.wear.frames.frame_timer import FrameTimer
 from dmdd.wear.frames.memory import MemorySource
 
 WIDTH, HEIGHT, STRIDE, OFFSET = 100, 30, 448, 64
@@ -27,8 +27,8 @@ class Screen:
             source="memory", path=path, offset_bytes=OFFSET, rate_hz=8, **layout, **settings
         )
         self.source = MemorySource(settings, self.clock, loop)
-        self.meter = Meter(settings, self.clock, self.source)
-        self.meter.follow(True, None)
+        self.timer = FrameTimer(settings, self.clock, self.source)
+        self.timer.follow(True, None)
 
     def draw(self, pixel, counter=0):
         rows = np.full((HEIGHT, STRIDE), 255, np.uint8)
@@ -39,8 +39,8 @@ class Screen:
 
     def step(self, times=1):
         for _ in range(times):
-            self.meter.step()
-        return self.meter.duty
+            self.timer.step()
+        return self.timer.duty
 
 
 @pytest.fixture(params=[BEST_LOOP, "numpy"])
@@ -52,7 +52,7 @@ def make_screen(request, tmp_path):
         )
     )
     for screen in screens:
-        screen.meter.close()
+        screen.timer.close()
 
 
 def test_stride_and_offset_leave_out_what_is_not_picture(make_screen):
@@ -69,7 +69,7 @@ def test_a_late_service_counts_what_it_missed_and_weighs_the_rest_by_time(make_s
     screen.clock.sleep(1.5)
     screen.step()
     assert screen.source.counts == {"counted": 5, "dropped": 11, "torn": 0}
-    with screen.meter.finished_batch() as batch:
+    with screen.timer.finished_batch() as batch:
         assert (batch.sums == round((500 * 0.3 + 1500 * 0.2) * FULL_LEVEL)).all()
 
 
@@ -95,7 +95,7 @@ def test_a_file_that_is_cut_short_is_reported_until_it_grows_again(make_screen, 
     for counter in 1, 2:
         screen.draw(BLUE, counter)
         screen.step()
-    assert (screen.meter.duty, screen.source.problem) == (0.2, None)
+    assert (screen.timer.duty, screen.source.problem) == (0.2, None)
 
 
 def test_a_file_that_shrinks_after_its_size_was_checked_is_a_torn_frame(tmp_path, monkeypatch):
@@ -105,7 +105,7 @@ def test_a_file_that_shrinks_after_its_size_was_checked_is_a_torn_frame(tmp_path
     os.truncate(screen.path, 0)
     assert screen.step() is None
     assert screen.source.counts["torn"] == 1
-    screen.meter.close()
+    screen.timer.close()
 
 
 def test_a_writer_that_makes_a_new_file_is_followed(make_screen):

@@ -231,7 +231,7 @@ def test_a_replay_is_not_counted_twice(tmp_path, power_cut):
         unit.wear.close()
     unit.boot().hear(*guards[3:], Guard("new").start_up())
     assert counts(unit) == (82, {"fault": 81}, {"vbias_low": 81})
-    ledger = unit.wear.keeper.ledger
+    ledger = unit.wear.saver.ledger
     assert (len(ledger.place.newest_seq), len(ledger.last_faults)) == (KEPT_BOOTS, KEPT_FAULTS)
 
 

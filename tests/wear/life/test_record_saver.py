@@ -18,7 +18,7 @@ from dmdd.cli.main import cli
 from dmdd.errors import DmddError
 from dmdd.system.clock import uptime_s
 from dmdd.wear import record_file
-from dmdd.wear.live import Wear
+from dmdd.wear.live import LiveWear
 from tests.support.waiting import wait_for
 from tests.wear.unit import BLACK, NOW, WHITE, Guard, Unit, seconds
 
@@ -52,8 +52,8 @@ def driven(tmp_path):
         unit.show(*colours)
         unit.boot().set()
         for _ in range(100):
-            unit.wear.keeper.mapper.meter.step()
-            unit.wear.keeper.mapper.fold_if_due()
+            unit.wear.saver.live_map.timer.step()
+            unit.wear.saver.live_map.fold_if_due()
             unit.set()
         unit.wear.close()
     return unit
@@ -74,7 +74,7 @@ def test_the_duty_is_still_reported_when_frames_are_switched_off(driven):
 
 
 def test_a_service_that_never_started_saves_nothing(driven):
-    Wear(driven.board).close()
+    LiveWear(driven.board).close()
     assert operating_s(driven.boot()) == 200
 
 
@@ -114,7 +114,7 @@ def test_nothing_is_written_while_nothing_changes(tmp_path, writes):
     unit.wear.update(None)
     for minute in range(10):
         unit.clock.sleep(60)
-        unit.wear.keeper.step()
+        unit.wear.saver.step()
         if minute == 0:
             writes.clear()
     assert writes == []
@@ -238,7 +238,7 @@ def test_dates_from_before_the_clock_was_set_come_right(tmp_path, monkeypatch):
     monkeypatch.setattr(time, "time", lambda: NOW)
     unit.run(60).boot()
     assert unit.life["started"] == pytest.approx(NOW, abs=300)
-    earlier_boot, this_boot = (fault.at.time for fault in unit.wear.keeper.ledger.last_faults)
+    earlier_boot, this_boot = (fault.at.time for fault in unit.wear.saver.ledger.last_faults)
     assert (earlier_boot, this_boot) == (None, pytest.approx(NOW - 1000, abs=300))
 
 
@@ -250,7 +250,7 @@ def test_a_replaced_dmd_starts_a_new_record_and_the_old_one_is_kept(driven, runn
         driven.wear.close()
     result = replace_dmd(driven, "--yes", "--serial", " 7A2K41 ", "--json")
     assert json.loads(result.output) == {"record": 2, "dmd": "DLP230NP", "serial": "7A2K41"}
-    driven.wear.keeper.step() if running else driven.boot()
+    driven.wear.saver.step() if running else driven.boot()
     driven.show(WHITE)
     driven.hear(guard).run(3).wear.close()
 
@@ -294,14 +294,14 @@ def test_the_stored_sample_opens(tmp_path):
     unit = Unit(tmp_path, frames=True, signals=["window", "dew_point"])
     shutil.copytree(SAMPLE, unit.folder)
     assert unit.boot().life == json.loads((SAMPLE / "life.json").read_text())
-    assert unit.wear.keeper.record.damage == {}
+    assert unit.wear.saver.record.damage == {}
 
 
 def test_the_threads_do_the_work_by_themselves(tmp_path):
     unit = Unit(tmp_path, frames=True, life="save_period_s = 0.1")
     unit.edit("rate_hz = 1", "rate_hz = 100")
     unit.show(WHITE, BLACK)
-    wear = Wear(unit.boot().board)
+    wear = LiveWear(unit.boot().board)
     wear.start()
     wait_for(lambda: wear.update(unit.status) or wear.life()["duty"])
     wait_for((unit.folder / "ledger.json.gz.previous").exists)
@@ -312,9 +312,9 @@ def test_the_threads_do_the_work_by_themselves(tmp_path):
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_thread_that_dies_stops_the_service(tmp_path):
     unit = Unit(tmp_path)
-    unit.wear.keeper.step = lambda: 1 / 0
+    unit.wear.saver.step = lambda: 1 / 0
     unit.wear.start()
-    unit.wear.keeper.thread.join()
+    unit.wear.saver.thread.join()
     with pytest.raises(DmddError, match="the life thread has died"):
         unit.set()
     unit.wear.close()
@@ -326,8 +326,8 @@ def test_without_frames_neither_numpy_nor_pillow_is_loaded(driven):
     script = (
         "import pathlib, sys\n"
         "from dmdd.board.load import load_board\n"
-        "from dmdd.wear.live import Wear\n"
-        "wear = Wear(load_board(pathlib.Path(sys.argv[1])))\n"
+        "from dmdd.wear.live import LiveWear\n"
+        "wear = LiveWear(load_board(pathlib.Path(sys.argv[1])))\n"
         "wear.start(); wear.live(); wear.life(); wear.heat_map_png(); wear.close()\n"
         "print({'numpy', 'PIL'} & set(sys.modules))"
     )
