@@ -56,8 +56,8 @@ class Car:
         self.board, self.time, clock, origin = board, FakeClock(), WallClock(), time.time()
         clock.now = lambda: (origin + self.time.now_s, self.time.now_s)
         self.wear = LiveWear(board, self.time)
-        self.monitor = DisplayState(board, self.wear, clock, list)
-        self.publisher = Publisher(board, board.mqtt, self.monitor, self.wear.life, clock)
+        self.display = DisplayState(board, self.wear, clock, list)
+        self.publisher = Publisher(board, board.mqtt, self.display, self.wear.life, clock)
         self.outbox = self.publisher.outbox
         self.snapshots = cycle(list(simulated_snapshots(board)))
         self.largest_bytes = 0
@@ -66,7 +66,7 @@ class Car:
         mqtt = self.board.mqtt
         for _ in range(round(seconds / mqtt.telemetry_period_s)):
             self.time.sleep(mqtt.telemetry_period_s)
-            self.monitor.on_snapshot({**next(self.snapshots), "uptime_s": self.time.now_s})
+            self.display.on_snapshot({**next(self.snapshots), "uptime_s": self.time.now_s})
             self.publisher.put_telemetry()
             if self.time.now_s % mqtt.life_period_s == 0:
                 self.publisher.put_life()
@@ -77,7 +77,7 @@ class Car:
                 self.largest_bytes = max(self.largest_bytes, size_bytes)
 
     async def drain(self):
-        began_s, link = time.monotonic(), asyncio.create_task(self.publisher.link.run())
+        began_s, link = time.monotonic(), asyncio.create_task(self.publisher.sender.run())
         while any(self.outbox.health()["waiting"].values()) and not link.done():  # noqa: ASYNC110
             await asyncio.sleep(0.02)
         drain_s = time.monotonic() - began_s

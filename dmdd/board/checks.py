@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from itertools import combinations
 from math import inf
 
-from dmdd.board.model import SIGNAL_UNITS, TEMPERATURE_POINTS, Board
+from dmdd.board.model import TEMPERATURE_POINTS, Board
 from dmdd.board.rules import pin_source, rail_rule, rules_for
 from dmdd.errors import InputError, suggest
 from dmdd.hardware.chip import Command
 from dmdd.hardware.outputs import ControllerCap, ControllerPark
 from dmdd.safety.rules import LIGHT
 from dmdd.safety.suspicion import GRACE_SHARE
+from dmdd.wire.signals import SIGNAL_UNITS
 
 
 def wiring_problems(board: Board) -> Iterator[str]:

@@ -10,12 +10,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
 
 from dmdd.board.light import LightSettings
 from dmdd.board.paths import PathSettings
-from dmdd.board.service import HttpSettings, MqttSettings, OutboxSettings, check_device_id
+from dmdd.board.service import MqttSettings, OutboxSettings
 from dmdd.board.wear import FramesSettings, LifeSettings
 from dmdd.dmd.profile import Profile, load_profile
 from dmdd.files.settings import Settings
 from dmdd.hardware import chips
-from dmdd.hardware.chip import ChipSettings, Unit
+from dmdd.hardware.chip import ChipSettings
 from dmdd.hardware.outputs import (
     BrightnessSettings,
     FanSettings,
@@ -23,21 +23,11 @@ from dmdd.hardware.outputs import (
     ParkSettings,
     PinSettings,
 )
+from dmdd.net.settings import HttpSettings
+from dmdd.wire.payloads import check_device_id
+from dmdd.wire.signals import SIGNAL_UNITS
 
 TEMPERATURE_POINTS: tuple[Literal["diode", "ceramic"], ...] = ("diode", "ceramic")
-# Every signal that is not a rail. Rails are named by the profile.
-SIGNAL_UNITS: dict[str, Unit] = {
-    "diode": "celsius",
-    "ceramic": "celsius",
-    "window": "celsius",
-    "ambient": "celsius",
-    "dew_point": "celsius",
-    "humidity": "percent",
-    "light": "level",
-    "led_red": "level",
-    "led_green": "level",
-    "led_blue": "level",
-}
 LARGEST_SCALE = 1e12
 
 # Names end up in fault names, metric labels and file names.

@@ -53,6 +53,7 @@ def command(
     from dmdd.sim.demo.script import DEFAULT_FAULT
     from dmdd.sim.demo.show import Show
     from dmdd.sim.demo.stage import staged
+    from dmdd.sim.faults import find_fault
     from dmdd.sim.twin import Twin
 
     # They are meant for a real board, and could send the demo to its broker or its folders.
@@ -60,7 +61,7 @@ def command(
         del os.environ[name]
     with staged(dmd, broker.is_installed()) as stage:
         twin = Twin(stage.board, time)
-        show = Show(stage, twin, twin.fault(DEFAULT_FAULT if fault is None else fault))
+        show = Show(stage, twin, find_fault(twin, DEFAULT_FAULT if fault is None else fault))
         _run(show, stage, stay)
         if show.failure:
             last_lines = stage.log_file.read_text(errors="replace").splitlines()[-LOG_LINES_SHOWN:]
@@ -106,10 +107,11 @@ def _list_faults(dmd: str, as_json: bool) -> None:
     from dmdd.board.examples import demo_table
     from dmdd.board.load import parse_board
     from dmdd.cli._terminal import console
+    from dmdd.sim.faults import catalogue
     from dmdd.sim.twin import Twin
     from dmdd.system.clock import FakeClock
 
-    faults = Twin(parse_board(demo_table(dmd)), FakeClock()).faults.values()
+    faults = catalogue(Twin(parse_board(demo_table(dmd)), FakeClock())).values()
     rows = [{"name": f.name, "summary": f.summary, "expected": f.expectation} for f in faults]
     if as_json:
         print_json({"faults": rows})

@@ -8,13 +8,13 @@ import aiohttp
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from dmdd.board.service import HttpSettings
 from dmdd.errors import DmddError
 from dmdd.fleet.bridge import Bridge
 from dmdd.fleet.broker.subscriber import Login
 from dmdd.fleet.store.client import Endpoint, StoreClient
 from dmdd.fleet.tally import Tally
 from dmdd.net.http_listener import HttpListener
+from dmdd.net.settings import HttpSettings
 from dmdd.net.tasks import beside
 from dmdd.net.threads import DaemonExecutor
 from dmdd.system.log import get_logger

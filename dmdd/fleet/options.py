@@ -7,17 +7,18 @@ from pathlib import Path
 from pydantic import SecretStr, ValidationError
 from yarl import URL
 
-from dmdd.board.service import HttpSettings, MqttSettings, check_device_id
 from dmdd.errors import InputError
 from dmdd.fleet.broker.subscriber import Login
 from dmdd.fleet.store.client import Endpoint
 from dmdd.net import credentials
+from dmdd.net.settings import BrokerSettings, HttpSettings
+from dmdd.wire.payloads import check_device_id
 
 
 def login(url: str, **files: Path | None) -> Login:
     """`files` are those of the board file's [mqtt] table."""
     try:
-        settings = MqttSettings.model_validate({"url": SecretStr(url), **files})
+        settings = BrokerSettings.model_validate({"url": SecretStr(url), **files})
     except ValidationError as error:
         raise _flag_error("--mqtt", error) from None
     return Login(settings.broker, credentials.tls_context(settings), credentials.password(settings))

@@ -7,9 +7,10 @@ from collections.abc import AsyncIterator
 from dmdd.fleet.broker.packets import Message
 from dmdd.fleet.broker.roster import ROSTER_ROOT
 from dmdd.fleet.broker.subscriber import Login, Subscriber
+from dmdd.fleet.refusal import Refused
 from dmdd.fleet.store.client import StoreClient
 from dmdd.fleet.store.forwarder import Forwarder
-from dmdd.fleet.store.translator import Record, Refused, Translator
+from dmdd.fleet.store.translator import Record, Translator
 from dmdd.fleet.tally import Tally
 from dmdd.net.tasks import beside
 from dmdd.system.log import get_logger

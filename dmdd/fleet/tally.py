@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from dmdd.fleet.store.translator import Reason
+from dmdd.fleet.refusal import Reason
 
 OUTCOMES = ("stored", "rejected", *map(str, Reason))
 

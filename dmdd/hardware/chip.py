@@ -12,8 +12,8 @@ from pydantic import Field
 from dmdd.files.settings import Settings
 from dmdd.hardware.ports import Ports
 from dmdd.system.clock import Clock
+from dmdd.wire.signals import Unit
 
-Unit = Literal["volts", "celsius", "percent", "level"]
 Command = Literal["park", "dim"]
 
 

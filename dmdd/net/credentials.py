@@ -5,16 +5,16 @@ import ssl
 from pathlib import Path
 from typing import NoReturn
 
-from dmdd.board.service import MqttSettings
 from dmdd.errors import InputError
 from dmdd.files.text import read_text, unreadable
+from dmdd.net.settings import BrokerSettings
 
 PASSWORD_LIMIT_BYTES = 65_535  # MQTT's own
 AUTHORITIES_LIMIT_BYTES = 4_000_000
 DER_START = b"\x30\x82"  # a sequence with a two-byte length, which is no text's beginning
 
 
-def password(settings: MqttSettings) -> str | None:
+def password(settings: BrokerSettings) -> str | None:
     if settings.password_file is None:
         in_url = settings.broker.password
         return in_url.get_secret_value() if in_url else None
@@ -30,7 +30,7 @@ def read_secret(path: Path) -> str:
     return lines[0].strip()
 
 
-def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
+def tls_context(settings: BrokerSettings) -> ssl.SSLContext | None:
     """Verifies the broker's certificate and name. No setting turns that off."""
     if not settings.broker.tls:
         return None

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 
 from aiohttp import web
 
-from dmdd.board.service import HttpSettings
+from dmdd.net.settings import HttpSettings
 from dmdd.system.log import get_logger
 
 BIND_RETRY_S = 2.0

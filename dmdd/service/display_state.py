@@ -9,7 +9,8 @@ from typing import Any, Protocol, cast
 from dmdd.board.model import Board
 from dmdd.service.trends import Extremes, History, RecentExtremes, widened
 from dmdd.service.uplink.outbox_file import BOOTS_KEPT, Message
-from dmdd.service.wallclock import WallClock, is_set, redated
+from dmdd.service.wallclock import WallClock, redated
+from dmdd.system.clock import is_set
 from dmdd.system.log import get_logger
 from dmdd.wire import feed
 from dmdd.wire.life import Live

@@ -8,16 +8,11 @@ import secrets
 import time
 from typing import Any
 
-from dmdd.system.clock import kernel_boot_id, uptime_s
-from dmdd.wear.life.timestamp import EARLIEST_TIME
+from dmdd.system.clock import is_set, kernel_boot_id, uptime_s
 
 # Slewing moves the origin by less. A record that is this close keeps its time, so that a message
 # sent twice is the same both times.
 STEP_S = 2.0
-
-
-def is_set(unix_time: float) -> bool:
-    return unix_time >= EARLIEST_TIME
 
 
 class WallClock:

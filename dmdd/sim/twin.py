@@ -1,13 +1,11 @@
 """The simulated twin of a board file: the `Ports` that its drivers and outputs are opened on."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from itertools import pairwise
 from random import Random
 from typing import Any
 
 from dmdd.board.model import Board
-from dmdd.errors import InputError, suggest
 from dmdd.hardware.outputs import (
     BacklightCap,
     ControllerPark,
@@ -16,8 +14,6 @@ from dmdd.hardware.outputs import (
     HeartbeatSettings,
 )
 from dmdd.hardware.ports import EdgeInput, Folder, I2cDevice, Line, SpiDevice
-from dmdd.sim.faults import catalogue
-from dmdd.sim.faults.fault import Fault, Timing
 from dmdd.sim.heat import Heat
 from dmdd.sim.limits import read_limits
 from dmdd.sim.model import ChipModel
@@ -68,19 +64,6 @@ class Twin:
         self._fit_outputs()
         self.power.on_change = self._mirrors_changed
         self._lines_changed()
-
-    @cached_property
-    def faults(self) -> Mapping[str, Fault]:
-        return {fault.name: fault for fault in catalogue(self)}
-
-    def fault(self, name: str) -> Fault:
-        if (found := self.faults.get(name.strip().lower().replace("_", "-"))) is None:
-            raise InputError(f"this board has no fault {name!r}; {suggest(name, self.faults)}")
-        return found
-
-    def inject(self, name: str) -> Timing:
-        """Start a fault, which lasts until `repair`."""
-        return self.fault(name).play(self)
 
     def repair(self) -> None:
         for rail in self.power.rails.values():

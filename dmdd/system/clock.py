@@ -4,6 +4,9 @@ import time
 from pathlib import Path
 from typing import Protocol
 
+# 2025 begins. A clock that shows less has not been told the date.
+EARLIEST_TIME = 1_735_689_600
+
 
 class Clock(Protocol):
     """Monotonic seconds. The `time` module is the real one."""
@@ -24,6 +27,10 @@ class FakeClock:
 
     def sleep(self, seconds: float, /) -> None:
         self.now_s += seconds
+
+
+def is_set(unix_time: float) -> bool:
+    return unix_time >= EARLIEST_TIME
 
 
 def uptime_s() -> float:

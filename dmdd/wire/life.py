@@ -6,6 +6,8 @@ from dmdd.wire.feed import Band, Notice
 
 CELSIUS_STEP = 5
 DUTY_BANDS = 10
+# Sums are rounded, so an exact 30 % may come out a hair under the edge of its band.
+BAND_TOLERANCE = 1e-4
 
 
 class Live(TypedDict):

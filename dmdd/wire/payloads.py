@@ -4,11 +4,23 @@ import json
 from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
-from dmdd.wire import feed
-from dmdd.wire import life as wear
+from dmdd.wire import feed, life
 
 TOPIC_ROOT = "dmdd/v1"
+DEVICE_ID_LIMIT = 128
 Leaf = Literal["status", "telemetry", "events", "life"]
+
+
+def check_device_id(text: str) -> str:
+    """Return `text` if it can be one level of a topic, or raise ValueError."""
+    if not 0 < len(text) <= DEVICE_ID_LIMIT:
+        raise ValueError(f"must have 1 to {DEVICE_ID_LIMIT} characters")
+    for character in text:
+        if character in "/+#" or not character.isprintable():
+            raise ValueError(f"cannot contain {character!r}: it is one level of an MQTT topic")
+    if text != text.strip():
+        raise ValueError("cannot start or end with a space")
+    return text
 
 
 def topic(device: str, leaf: Leaf) -> str:
@@ -98,12 +110,12 @@ class Telemetry(Envelope, Report):
 
 
 class Event(Envelope):
-    """The kinds of `feed.Event`, and `guard_lost`. LiveWear and the service raise warnings too."""
+    """The kinds of `feed.Event`, and `guard_lost`. The service raises warnings too."""
 
     kind: str
     message: str
     detail: dict[str, Any]
 
 
-class Life(Envelope, wear.Life):
+class Life(Envelope, life.Life):
     """The unit's life record."""

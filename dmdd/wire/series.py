@@ -8,8 +8,8 @@ bridge marks it stale.
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
-from dmdd.board.model import SIGNAL_UNITS
 from dmdd.wire.feed import STATES
+from dmdd.wire.signals import SIGNAL_UNITS
 
 # Floats, because the bridge reads strangers' JSON: a list times an int is a longer list.
 SECONDS_PER_HOUR = 3600.0

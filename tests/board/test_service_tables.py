@@ -3,7 +3,9 @@
 import pytest
 from pydantic import ValidationError
 
-from dmdd.board.service import HttpSettings, MqttSettings, check_device_id
+from dmdd.board.service import MqttSettings
+from dmdd.net.settings import HttpSettings
+from dmdd.wire.payloads import check_device_id
 
 
 @pytest.mark.parametrize(

@@ -80,9 +80,9 @@ async def service(tmp_path, monkeypatch):
     clock = WallClock()
     clock.now = lambda: (FAULT["time"], UPTIME_S)
     wear = SimpleNamespace(update=lambda _: None, record=lambda _: None, live=lambda: LIVE)
-    monitor = DisplayState(board, wear, clock, list)
-    publisher = Publisher(board, board.mqtt, monitor, lambda: LIFE, clock)
-    monitor.on_event(
+    display = DisplayState(board, wear, clock, list)
+    publisher = Publisher(board, board.mqtt, display, lambda: LIFE, clock)
+    display.on_event(
         {
             "boot": "6a4d0b0076a4d0b0",
             "seq": 4,
@@ -94,8 +94,8 @@ async def service(tmp_path, monkeypatch):
             "detail": {"fault": FAULT, "reaction_s": 0.0004},
         }
     )
-    monitor.on_snapshot(snapshot(crowded_status(), UPTIME_S, vbias={"min": 12.0, "max": 18.0}))
-    yield SimpleNamespace(monitor=monitor, publisher=publisher)
+    display.on_snapshot(snapshot(crowded_status(), UPTIME_S, vbias={"min": 12.0, "max": 18.0}))
+    yield SimpleNamespace(display=display, publisher=publisher)
     await publisher.outbox.close()
 
 
@@ -104,8 +104,8 @@ def unversioned(text):
 
 
 def scrape(service):
-    report = service.monitor.report(
-        service.monitor.recent_extremes.value(), health(service.publisher)
+    report = service.display.report(
+        service.display.recent_extremes.value(), health(service.publisher)
     )
     return metrics.render(report, LIFE).decode()
 
@@ -115,7 +115,7 @@ async def test_metrics(service):
 
 
 async def test_metrics_without_the_guard(service):
-    service.monitor.on_absence("the guard closed its feed")
+    service.display.on_absence("the guard closed its feed")
     samples = [line for line in scrape(service).splitlines(True) if not line.startswith("#")]
     assert_golden("metrics-without-guard.txt", unversioned("".join(samples)))
 

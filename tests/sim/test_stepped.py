@@ -3,6 +3,7 @@ import weakref
 
 import pytest
 
+from dmdd.sim.faults import inject
 from dmdd.sim.stepped import TURN_S, Scheduler, Simulation
 from tests.sim.boards import demo, plain
 
@@ -47,9 +48,9 @@ def test_a_roused_thread_runs_at_once_unless_it_is_waiting_for_its_bus():
 def test_a_hung_bus_stalls_only_its_own_poller():
     with Simulation(demo("DLP3940S-Q1")) as simulation:
         simulation.start()
-        simulation.twin.inject("sensor-bus-hung")
+        inject(simulation.twin, "sensor-bus-hung")
         simulation.run(0.5)
-        onset_s = simulation.twin.inject("vbias-collapse").onset_s
+        onset_s = inject(simulation.twin, "vbias-collapse").onset_s
         simulation.run(0.1)
         assert simulation.engine.fault["name"] == "vbias_low"
         assert simulation.twin.power.parked_s - onset_s < 0.006
@@ -67,7 +68,7 @@ def test_the_seed_decides_everything():
     def story(seed):
         with Simulation(demo("DLP3940S-Q1"), seed) as simulation:
             simulation.start()
-            simulation.twin.inject("vdd-drift-low")
+            inject(simulation.twin, "vdd-drift-low")
             simulation.run(2)
             return [(event.at_s, event.message) for event in simulation.events]
 
@@ -76,7 +77,7 @@ def test_the_seed_decides_everything():
 
 def test_a_finished_simulation_is_freed_even_with_a_thread_hung():
     with Simulation(plain()) as simulation:
-        simulation.twin.inject("board-bus-hung")
+        inject(simulation.twin, "board-bus-hung")
         simulation.run(1)
     engine = weakref.ref(simulation.engine)
     del simulation

@@ -5,6 +5,7 @@ import pytest
 
 from dmdd.dmd.profile import builtin_names
 from dmdd.errors import InputError
+from dmdd.sim.faults import find_fault, inject
 from dmdd.sim.heat import TIME_CONSTANT_S
 from dmdd.sim.stepped import Simulation
 from dmdd.sim.twin import Twin
@@ -92,7 +93,7 @@ def test_derating_dims_the_light_and_raises_the_fan_until_it_is_over():
     with Simulation(fully_fitted()) as simulation:
         twin = simulation.twin
         simulation.start()
-        twin.inject("warm")
+        inject(twin, "warm")
         simulation.run(10)
         assert (simulation.state, twin.light_ratio, twin.fan_raised) == ("derated", 0.5, True)
         assert simulation.engine.status()["light_ratio"] == 0.5
@@ -103,14 +104,14 @@ def test_derating_dims_the_light_and_raises_the_fan_until_it_is_over():
 
 def test_a_fault_name_may_be_typed_loosely_and_a_wrong_one_gets_a_hint():
     twin = Twin(plain(), FakeClock())
-    assert twin.fault(" VBIAS_Collapse").name == "vbias-collapse"
+    assert find_fault(twin, " VBIAS_Collapse").name == "vbias-collapse"
     with pytest.raises(InputError, match="did you mean 'vbias-collapse'"):
-        twin.inject("vbias-colapse")
+        inject(twin, "vbias-colapse")
 
 
 def test_in_real_time_a_hung_bus_holds_its_thread_until_the_twin_closes():
     twin = Twin(plain(), time)
-    twin.inject("board-bus-hung")
+    inject(twin, "board-bus-hung")
     reader = threading.Thread(target=twin.folder(FOLDER).read, args=["in0_input"], daemon=True)
     reader.start()
     reader.join(0.2)

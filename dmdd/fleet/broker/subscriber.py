@@ -10,10 +10,10 @@ from typing import Any, cast
 
 from paho.mqtt.reasoncodes import ReasonCode
 
-from dmdd.board.service import Broker
 from dmdd.errors import DmddError
 from dmdd.fleet.broker import packets
 from dmdd.fleet.broker.packets import Kind, Message
+from dmdd.net.settings import Broker
 from dmdd.net.tasks import beside
 
 KEEPALIVE_S = 20

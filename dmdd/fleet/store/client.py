@@ -17,7 +17,7 @@ from dmdd import __version__
 from dmdd.errors import DmddError, InputError, import_extra
 from dmdd.fleet.store.translator import Record
 from dmdd.fleet.tally import Tally
-from dmdd.service.uplink.sender import retry_delay_s
+from dmdd.net.backoff import retry_delay_s
 from dmdd.system.log import get_logger
 
 TIMEOUT_S = 30

@@ -3,17 +3,17 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from enum import StrEnum, auto
 from functools import partial
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
-from dmdd.board.service import check_device_id
+from dmdd.fleet.refusal import Reason, Refused
 from dmdd.fleet.store import protobuf
 from dmdd.fleet.store.protobuf import Template
 from dmdd.fleet.store.series import TABLES, completed
-from dmdd.service.wallclock import is_set
+from dmdd.system.clock import is_set
+from dmdd.wire.payloads import check_device_id
 from dmdd.wire.series import Family
 
 PAYLOAD_LIMIT_BYTES = 64 * 1024
@@ -25,21 +25,6 @@ FUTURE_LIMIT_S = 300
 NEW_SERIES_PER_DEVICE = 1000  # of telemetry and life, and as many of events
 KNOWN_SERIES_LIMIT = 100_000
 FORGET_S = 3600
-
-
-class Reason(StrEnum):
-    MALFORMED = auto()
-    OVERSIZED = auto()
-    WRONG_DEVICE = auto()
-    UNDATED = auto()
-    FUTURE = auto()
-    TOO_MANY_SERIES = auto()
-
-
-class Refused(Exception):
-    def __init__(self, reason: Reason, why: str) -> None:
-        super().__init__(why)
-        self.reason = reason
 
 
 class Record(NamedTuple):

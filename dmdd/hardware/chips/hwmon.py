@@ -6,10 +6,11 @@ from typing import Literal
 from pydantic import Field
 
 from dmdd.hardware.attributes import read_number, read_optional
-from dmdd.hardware.chip import Channel, Chip, ReadError, Unit
+from dmdd.hardware.chip import Channel, Chip, ReadError
 from dmdd.hardware.common.sysfs import SysfsSensorSettings
 from dmdd.hardware.ports import Folder, Ports
 from dmdd.system.clock import Clock
+from dmdd.wire.signals import Unit
 
 # Each kind of channel: its unit, and how many of the attribute's counts make one.
 KINDS: dict[str, tuple[Unit, float]] = {

@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from dmdd.hardware.chip import Channel, ChipSettings, Unit
+from dmdd.hardware.chip import Channel, ChipSettings
+from dmdd.wire.signals import Unit
 
 
 class SysfsChipSettings(ChipSettings):

@@ -1,4 +1,4 @@
-"""The outbox file as the event loop sees it: in a thread, and allowed to fail, hang or be damaged."""
+"""The outbox file as the event loop sees it: in a thread, and allowed to fail or hang."""
 
 import asyncio
 import sqlite3

@@ -102,7 +102,7 @@ class OutboxFile:
         self._db.close()
 
     def add(self, lane: Lane, messages: Sequence[Message]) -> None:
-        """OutboxFile and sync, leaving out any event that has been stored before."""
+        """Store and sync, leaving out any event that has been stored before."""
         with self._db:
             rows = [[m] for m in messages if self._is_news(m)] if lane == "events" else [messages]
             for row in rows:

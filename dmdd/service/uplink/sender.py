@@ -1,7 +1,6 @@
 """The connection to the broker: it empties the outbox, keeps the status topic true, and retries."""
 
 import asyncio
-import random
 from collections.abc import Callable, Mapping
 
 import aiomqtt
@@ -10,6 +9,7 @@ from aiomqtt import ProtocolVersion
 from dmdd.board.service import MqttSettings
 from dmdd.errors import InputError
 from dmdd.net import credentials
+from dmdd.net.backoff import retry_delay_s
 from dmdd.net.tasks import beside
 from dmdd.net.wakeup import Wakeup
 from dmdd.service.uplink.connection import Connection, NotUnderstood
@@ -18,17 +18,11 @@ from dmdd.system.log import get_logger
 from dmdd.wire.feed import Notice
 from dmdd.wire.payloads import Leaf, Presence, Will, encode, topic
 
-FIRST_RETRY_S = 0.5
 # An older broker may never answer MQTT 5's greeting, so "auto" waits only this long for it.
 PROBE_S = 3.0
 # paho ignores the limit that an MQTT 5 broker announces, so stay under any likely one.
 IN_FLIGHT_LIMIT = 10
 VERSIONS = {"5": ProtocolVersion.V5, "3.1.1": ProtocolVersion.V311}
-
-
-def retry_delay_s(failures: int, longest_s: float) -> float:
-    """Doubles with each failure. The jitter keeps a fleet from returning all at once."""
-    return min(longest_s, FIRST_RETRY_S * (1 << min(failures, 16))) * random.uniform(0.5, 1)
 
 
 class Sender:

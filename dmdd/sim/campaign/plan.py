@@ -14,6 +14,7 @@ from dmdd.errors import InputError
 from dmdd.sim.campaign.result import Result
 from dmdd.sim.campaign.trial import run_trial
 from dmdd.sim.campaign.trip import TRIP_S, run_trip
+from dmdd.sim.faults import catalogue, find_fault
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.twin import Twin
 from dmdd.system.clock import FakeClock
@@ -59,12 +60,13 @@ class Campaign:
     def __init__(self, boards: Sequence[Board]) -> None:
         self.boards = boards
         self.twins = [Twin(board, FakeClock()) for board in boards]
+        self.faults = [catalogue(twin) for twin in self.twins]
 
     def plan(self, runs: int | None, hours: float, seed: int, only: Sequence[str]) -> list[Job]:
         """Runs and hours are shared out among the boards. Each job has the next seed."""
         jobs: list[list[Job]] = []
         for index, twin in enumerate(self.twins):
-            faults = list(twin.faults.values())
+            faults = list(self.faults[index].values())
             share = len(range(index, runs or 0, len(self.twins)))
             if only:
                 scenarios = [self._chosen(twin, only)] * (1 if runs is None else share)
@@ -83,10 +85,10 @@ class Campaign:
 
     @staticmethod
     def _chosen(twin: Twin, names: Sequence[str]) -> tuple[Fault, ...]:
-        faults = tuple(map(twin.fault, names))
+        faults = tuple(find_fault(twin, name) for name in names)
         if len(faults) > 2:
             raise InputError("a run plays one fault or two, so give --fault at most twice")
-        if len(faults) == 2 and (faults[0] is faults[1] or not can_pair(*faults)):
+        if len(faults) == 2 and (faults[0].name == faults[1].name or not can_pair(*faults)):
             raise InputError(
                 f"{' and '.join(names)} cannot be paired: they break the same part, "
                 "or one is a start-up fault"
@@ -94,7 +96,7 @@ class Campaign:
         return faults
 
     def run(self, job: Job) -> Result:
-        board, faults = self.boards[job.board], self.twins[job.board].faults
+        board, faults = self.boards[job.board], self.faults[job.board]
         if job.faults:
             return run_trial(board, [faults[name] for name in job.faults], job.seed)
         return run_trip(board, list(faults.values()), job.seed, job.trip_s)

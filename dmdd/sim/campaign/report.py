@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 from dmdd.sim.campaign.result import Result
+from dmdd.sim.faults import catalogue
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.twin import Twin
 
@@ -49,20 +50,20 @@ class BoardReport(TypedDict):
 
 
 def summarise(twin: Twin, results: Sequence[Result]) -> BoardReport:
-    board = twin.board
+    board, faults = twin.board, catalogue(twin)
     trials = [result for result in results if result.faults]
     trips = [result for result in results if not result.faults]
     groups: dict[str, list[Result]] = defaultdict(list)
     for result in trials:
-        groups[_group(twin.faults, result.faults)].append(result)
-    order = sorted(groups, key=lambda name: (name not in twin.faults, name == PAIRS))
-    culprits = ([n for n in r.faults if twin.faults[n].disables] for r in trials if r.cannot_park)
+        groups[_group(faults, result.faults)].append(result)
+    order = sorted(groups, key=lambda name: (name not in faults, name == PAIRS))
+    culprits = ([n for n in r.faults if faults[n].disables] for r in trials if r.cannot_park)
     return {
         "device": board.device.id,
         "dmd": board.profile.name,
         "chips": list(dict.fromkeys(chip.driver for chip in board.chips.values())),
         "runs": len(trials),
-        "faults": [_row(name, twin.faults.get(name), groups[name]) for name in order],
+        "faults": [_row(name, faults.get(name), groups[name]) for name in order],
         "cannot_park": sorted({names[0] for names in culprits if len(names) == 1}),
         "driving": {
             "hours": round(sum(trip.driven_s for trip in trips) / 3600, 4),

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dmdd.errors import DmddError
 from dmdd.guard.control import ask
 from dmdd.sim.demo.scene import Scene
+from dmdd.sim.faults import find_fault
 from dmdd.sim.faults.fault import Fault, Timing
 from dmdd.sim.faults.outputs import park_path
 from dmdd.sim.heat import slope
@@ -65,7 +66,7 @@ class Script:
             await self.command("resume")
         if fault.disables and not fault.parks:
             await asyncio.sleep(GLANCE_S)  # it shows only when a park is needed
-            fault = twin.fault(DEFAULT_FAULT)
+            fault = find_fault(twin, DEFAULT_FAULT)
             timing = self._inject(fault)
         await self._report(fault, timing)
         if "temperature" not in fault.parts:

@@ -12,7 +12,7 @@ from typing import Any
 from dmdd.board.examples import demo_table
 from dmdd.board.load import load_board
 from dmdd.board.model import Board
-from dmdd.board.service import DEFAULT_PORTS, HttpSettings
+from dmdd.net.settings import DEFAULT_PORTS, HttpSettings
 from dmdd.sim.demo import hud
 
 HOST = "127.0.0.1"

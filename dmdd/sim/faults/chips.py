@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from dmdd.board.model import Board
 from dmdd.hardware.outputs import ControllerPark
@@ -10,14 +9,12 @@ from dmdd.sim.buses import Failure, SpiLink, Upset
 from dmdd.sim.faults import budgets
 from dmdd.sim.faults.fault import Fault, at_once
 from dmdd.sim.model import ChipFault
+from dmdd.sim.twin import Twin
 
-if TYPE_CHECKING:
-    from dmdd.sim.twin import Twin
-
-Action = Callable[["Twin"], object]
+Action = Callable[[Twin], object]
 
 
-def faults(twin: "Twin") -> Iterator[Fault]:
+def faults(twin: Twin) -> Iterator[Fault]:
     for chip in twin.board.chips:
         if _sources(twin.board, [chip]):
             own = [_own_fault(twin, chip, *item) for item in twin.models[chip].faults().items()]
@@ -30,15 +27,15 @@ def _sources(board: Board, chips: Sequence[str]) -> list[str]:
     return signals + [chip for chip in chips if board.chips[chip].flags()]
 
 
-def _tables_of(twin: "Twin", chip: str) -> list[str]:
+def _tables_of(twin: Twin, chip: str) -> list[str]:
     return [name for name, link in twin.links.items() if link is twin.links[chip]]
 
 
-def _own_fault(twin: "Twin", chip: str, name: str, failure: ChipFault) -> Fault | None:
+def _own_fault(twin: Twin, chip: str, name: str, failure: ChipFault) -> Fault | None:
     board, name_in_full = twin.board, f"{chip}-{name}"
     bus = board.chips[chip].bus_name()
 
-    def inject(twin: "Twin") -> None:
+    def inject(twin: Twin) -> None:
         twin.models[chip].inject(name)
 
     if failure.effect == "harmless":
@@ -108,13 +105,13 @@ def _silence(
     )
 
 
-def _bus_faults(twin: "Twin", chip: str) -> Iterator[Fault]:
+def _bus_faults(twin: Twin, chip: str) -> Iterator[Fault]:
     board, tables = twin.board, _tables_of(twin, chip)
     bus = board.chips[chip].bus_name()
     neighbours = [name for name, other in board.chips.items() if other.bus_name() == bus]
 
     def silence(name: str, summary: str, failure: Failure, chips: Sequence[str]) -> Fault:
-        def fail(twin: "Twin") -> None:
+        def fail(twin: Twin) -> None:
             for each in chips:
                 twin.links[each].fail(failure)
 

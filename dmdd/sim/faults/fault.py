@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from dmdd.sim.pins import LineFailure
-
-if TYPE_CHECKING:
-    from dmdd.sim.twin import Twin
+from dmdd.sim.twin import Twin
 
 # "latch" and "hold" both park. A hold ends by itself.
 Reaction = Literal["latch", "hold", "derate", "warning", "none"]
@@ -24,7 +22,7 @@ class Timing(NamedTuple):
 class Fault:
     name: str
     summary: str
-    play: Callable[["Twin"], Timing]
+    play: Callable[[Twin], Timing]
     reaction: Reaction
     causes: tuple[str, ...] = ()  # the guard must give one of these, the likeliest first
     budget_s: float = 0.0
@@ -49,10 +47,10 @@ class Fault:
         return " ".join((verb[self.reaction], *self.causes[:1]))
 
 
-def at_once(action: Callable[["Twin"], object], quiet_s: float = 0.0) -> Callable[["Twin"], Timing]:
+def at_once(action: Callable[[Twin], object], quiet_s: float = 0.0) -> Callable[[Twin], Timing]:
     """A fault that is all there at once, though for `quiet_s` it is no reason to act."""
 
-    def play(twin: "Twin") -> Timing:
+    def play(twin: Twin) -> Timing:
         action(twin)
         now_s = twin.clock.monotonic()
         return Timing(now_s + quiet_s, now_s)

@@ -3,16 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 from dmdd.board.model import Board
 from dmdd.hardware.outputs import ControllerPark, ParkSettings
 from dmdd.sim.faults import budgets
 from dmdd.sim.faults.fault import Fault, at_once
 from dmdd.sim.pins import LineFailure
-
-if TYPE_CHECKING:
-    from dmdd.sim.twin import Twin
+from dmdd.sim.twin import Twin
 
 LINE_FAILURES: dict[LineFailure, str] = {
     "fails": "refuses every write",
@@ -22,7 +19,7 @@ LINE_FAILURES: dict[LineFailure, str] = {
 CONFIRM_SLACK_S = 0.01
 
 
-def faults(twin: "Twin") -> Iterator[Fault]:
+def faults(twin: Twin) -> Iterator[Fault]:
     board = twin.board
     for name in board.pins:
         yield from _pin_faults(twin, name)
@@ -58,15 +55,15 @@ def faults(twin: "Twin") -> Iterator[Fault]:
         )
 
 
-def _break_park_line(twin: "Twin", index: int, failure: LineFailure) -> None:
+def _break_park_line(twin: Twin, index: int, failure: LineFailure) -> None:
     twin.park_lines[index].failure = failure
 
 
-def _pin_faults(twin: "Twin", name: str) -> Iterator[Fault]:
+def _pin_faults(twin: Twin, name: str) -> Iterator[Fault]:
     source = f"pin_{name}"
     fault = partial(Fault, parts=(source,))
 
-    def pulse(twin: "Twin") -> None:
+    def pulse(twin: Twin) -> None:
         twin.pins[name].drive(True)
         twin.pins[name].drive(False)
 

@@ -4,14 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from math import asin, inf, sin, tau
-from typing import TYPE_CHECKING
 
 from dmdd.sim.faults import budgets
 from dmdd.sim.faults.fault import Fault, Timing, at_once
 from dmdd.sim.heat import slope
-
-if TYPE_CHECKING:
-    from dmdd.sim.twin import Twin
+from dmdd.sim.twin import Twin
 
 # What rounding in a converter can add, at its pin.
 RESOLUTION_VOLTS = 0.002
@@ -42,18 +39,18 @@ class Crossing:
     surely: float
 
 
-def source_of(twin: "Twin", rail: str) -> str:
+def source_of(twin: Twin, rail: str) -> str:
     """Rails that are mapped to one channel are one rail, which goes by the first name."""
     signals = twin.board.signals
     place = (signals[rail].chip, signals[rail].channel)
     return next(name for name, signal in signals.items() if (signal.chip, signal.channel) == place)
 
 
-def separate_rails(twin: "Twin") -> list[str]:
+def separate_rails(twin: Twin) -> list[str]:
     return [rail for rail in twin.board.watched_rails if source_of(twin, rail) == rail]
 
 
-def _limits(twin: "Twin") -> Iterator[Limit]:
+def _limits(twin: Twin) -> Iterator[Limit]:
     doubts = {
         name: twin.power.rails[source_of(twin, name)].noise_volts
         + RESOLUTION_VOLTS * abs(twin.board.signals[name].gain)
@@ -70,7 +67,7 @@ def _limits(twin: "Twin") -> Iterator[Limit]:
             yield Limit(f"{first}_{second}_difference", weights, volts, doubt)
 
 
-def crossings(twin: "Twin", direction: Mapping[str, float]) -> list[Crossing]:
+def crossings(twin: Twin, direction: Mapping[str, float]) -> list[Crossing]:
     """The limits that lie ahead when rails move by multiples of `direction`, nearest first."""
     found = []
     for limit in _limits(twin):
@@ -87,7 +84,7 @@ def crossings(twin: "Twin", direction: Mapping[str, float]) -> list[Crossing]:
 class _Path:
     """Rails that leave their healthy levels together."""
 
-    def __init__(self, twin: "Twin", direction: Mapping[str, float]) -> None:
+    def __init__(self, twin: Twin, direction: Mapping[str, float]) -> None:
         self.direction = direction
         self.crossings = crossings(twin, direction)
         self.perhaps = max(0.0, min(crossing.perhaps for crossing in self.crossings))
@@ -96,7 +93,7 @@ class _Path:
     def causes(self, reach: float) -> tuple[str, ...]:
         return tuple(dict.fromkeys(c.cause for c in self.crossings if c.perhaps <= reach))
 
-    def go(self, twin: "Twin", reach: float, duration_s: float) -> Timing:
+    def go(self, twin: Twin, reach: float, duration_s: float) -> Timing:
         now_s = twin.clock.monotonic()
         for name, volts in self.direction.items():
             rail = twin.power.rails[name]
@@ -105,13 +102,13 @@ class _Path:
         pace_s = duration_s / reach if reach else inf
         return Timing(now_s + self.perhaps * pace_s, now_s + self.surely * pace_s)
 
-    def step(self, twin: "Twin") -> Timing:
+    def step(self, twin: Twin) -> Timing:
         return self.go(twin, self.surely * twin.random.uniform(*OVERSHOOT), STEP_S)
 
-    def drift(self, twin: "Twin") -> Timing:
+    def drift(self, twin: Twin) -> Timing:
         return self.go(twin, self.surely * OVERSHOOT[1], twin.random.uniform(*DRIFT_S))
 
-    def ripple(self, twin: "Twin", budget_s: float) -> Timing:
+    def ripple(self, twin: Twin, budget_s: float) -> Timing:
         """Slow enough for every swing to be read twice. A poll can miss a faster one."""
         ((name, volts),) = self.direction.items()
         now_s, rail = twin.clock.monotonic(), twin.power.rails[name]
@@ -121,7 +118,7 @@ class _Path:
         return Timing(*(now_s + asin(x / reach) / rate for x in (self.perhaps, self.surely)))
 
 
-def faults(twin: "Twin") -> Iterator[Fault]:
+def faults(twin: Twin) -> Iterator[Fault]:
     rails = separate_rails(twin)
     for name in rails:
         yield from _rail_faults(twin, name)
@@ -130,7 +127,7 @@ def faults(twin: "Twin") -> Iterator[Fault]:
             yield _difference_fault(twin, *pair)
 
 
-def _maker(twin: "Twin", *paths: _Path) -> "partial[Fault]":
+def _maker(twin: Twin, *paths: _Path) -> "partial[Fault]":
     board = twin.board
     # If a difference is met first, its other rail must hold still too, or it might never be.
     rails = tuple({name for path in paths for name in (*path.direction, *path.crossings[0].rails)})
@@ -142,7 +139,7 @@ def _maker(twin: "Twin", *paths: _Path) -> "partial[Fault]":
     return partial(Fault, budget_s=budget_s, parts=rails, seen_on=buses)
 
 
-def _rail_faults(twin: "Twin", name: str) -> Iterator[Fault]:
+def _rail_faults(twin: Twin, name: str) -> Iterator[Fault]:
     down, up = (_Path(twin, {name: sign}) for sign in (-1, 1))
     fault, healthy_volts = _maker(twin, down, up), twin.power.rails[name].healthy_volts
     to_zero = down if healthy_volts > 0 else up
@@ -167,7 +164,7 @@ def _rail_faults(twin: "Twin", name: str) -> Iterator[Fault]:
         up.causes(reach) + down.causes(reach),
     )
 
-    def sit_inside(twin: "Twin") -> None:
+    def sit_inside(twin: Twin) -> None:
         path = twin.random.choice((down, up))
         path.go(twin, path.perhaps, STEP_S)
 
@@ -177,12 +174,12 @@ def _rail_faults(twin: "Twin", name: str) -> Iterator[Fault]:
     yield fault(f"{name}-glitch", summary, at_once(partial(glitch, name=name)), "none")
 
 
-def glitch(twin: "Twin", name: str) -> None:
+def glitch(twin: Twin, name: str) -> None:
     rail = twin.power.rails[name]
     rail.glitch_volts = rail.healthy_volts * twin.random.choice((0.0, 0.5, 0.8, 1.2))
 
 
-def _difference_fault(twin: "Twin", first: str, second: str) -> Fault:
+def _difference_fault(twin: Twin, first: str, second: str) -> Fault:
     """Where the ranges are tighter than the difference, a rail's own limit is met first."""
     lower, upper = sorted((first, second), key=lambda name: twin.power.rails[name].healthy_volts)
     direction = {

@@ -1,19 +1,16 @@
 """Rails that fail to come up. A rail difference is most often broken this way."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from dmdd.hardware.outputs import ControllerPark
 from dmdd.sim.faults import budgets
 from dmdd.sim.faults.fault import Fault, at_once
 from dmdd.sim.faults.rails import crossings, separate_rails
 from dmdd.sim.power import BOOT_S
-
-if TYPE_CHECKING:
-    from dmdd.sim.twin import Twin
+from dmdd.sim.twin import Twin
 
 
-def faults(twin: "Twin") -> Iterator[Fault]:
+def faults(twin: Twin) -> Iterator[Fault]:
     rails, profile = separate_rails(twin), twin.board.profile
     for name in rails:
         yield _stay_off(twin, f"{name}-stays-off", f"{name} never comes up", [name])
@@ -25,7 +22,7 @@ def faults(twin: "Twin") -> Iterator[Fault]:
         yield _stay_off(twin, "mirror-rails-first", summary, logic)
 
 
-def _stay_off(twin: "Twin", name: str, summary: str, rails: Sequence[str]) -> Fault:
+def _stay_off(twin: Twin, name: str, summary: str, rails: Sequence[str]) -> Fault:
     board = twin.board
     direction = {rail: -twin.power.rails[rail].healthy_volts for rail in rails}
     # A rail that was never up has left no range. What the others do around it is the fault.
@@ -51,7 +48,7 @@ def _stay_off(twin: "Twin", name: str, summary: str, rails: Sequence[str]) -> Fa
         seeing_s = max(budgets.seeing_s(board, name) for name in (*board.watched_rails, *releases))
         budget_s = BOOT_S + twin.power.sequence_s + board.safety.settle_ms / 1000 + 2 * seeing_s
 
-    def hold_down(twin: "Twin") -> None:
+    def hold_down(twin: Twin) -> None:
         for rail in rails:
             twin.power.rails[rail].upset = lambda now_s: 0.0
 

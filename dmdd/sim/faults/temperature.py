@@ -3,21 +3,18 @@
 from collections.abc import Iterator
 from functools import partial
 from math import copysign
-from typing import TYPE_CHECKING
 
 from dmdd.sim.faults import budgets
 from dmdd.sim.faults.fault import Fault, Timing
 from dmdd.sim.heat import slope
-
-if TYPE_CHECKING:
-    from dmdd.sim.twin import Twin
+from dmdd.sim.twin import Twin
 
 DOUBT_CELSIUS = 0.75  # noise, and a sensor that counts in whole degrees
 BEYOND_CELSIUS = 2.0
 CELSIUS_PER_S = (10.0, 20.0)
 
 
-def _sweep(twin: "Twin", perhaps: float, surely: float) -> Timing:
+def _sweep(twin: Twin, perhaps: float, surely: float) -> Timing:
     """Take the sensor across a limit that lies somewhere between two temperatures."""
     now_s = twin.clock.monotonic()
     start = twin.heat.celsius(now_s)
@@ -29,33 +26,33 @@ def _sweep(twin: "Twin", perhaps: float, surely: float) -> Timing:
     return Timing(*(now_s + (celsius - start) / pace for celsius in marks))
 
 
-def _dimming_credit_celsius(twin: "Twin", light_ratio: float) -> float:
+def _dimming_credit_celsius(twin: Twin, light_ratio: float) -> float:
     """A guard that measures the light lets a dimmed display run that much warmer."""
     if "light" not in twin.board.signals:
         return 0.0
     return (1 - light_ratio) * (twin.limits.hot_in_the_dark_celsius - twin.limits.hot_celsius)
 
 
-def _overheat(twin: "Twin") -> Timing:
+def _overheat(twin: Twin) -> Timing:
     hot = twin.limits.hot_celsius
     return _sweep(twin, hot, hot + _dimming_credit_celsius(twin, 0.0))
 
 
-def _freeze(twin: "Twin") -> Timing:
+def _freeze(twin: Twin) -> Timing:
     return _sweep(twin, twin.limits.cold_celsius, twin.limits.cold_celsius)
 
 
-def _warm(twin: "Twin") -> Timing:
+def _warm(twin: Twin) -> Timing:
     warm = twin.limits.warm_celsius
     return _sweep(twin, warm, warm + _dimming_credit_celsius(twin, twin.light_ratio))
 
 
-def _warm_with_failing(twin: "Twin", output: str) -> Timing:
+def _warm_with_failing(twin: Twin, output: str) -> Timing:
     getattr(twin, output).failing = True
     return _warm(twin)
 
 
-def faults(twin: "Twin") -> Iterator[Fault]:
+def faults(twin: Twin) -> Iterator[Fault]:
     board, limits = twin.board, twin.limits
     sensors = [board.temperature_point, *({"light"} & board.signals.keys())]
     fault = partial(

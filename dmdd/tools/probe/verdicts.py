@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from dmdd.board.model import SIGNAL_UNITS, Board
+from dmdd.board.model import Board
 from dmdd.board.rules import pin_source, rules_for
-from dmdd.hardware.chip import ChipSettings, ChipStatus, ReadError, Unit
+from dmdd.hardware.chip import ChipSettings, ChipStatus, ReadError
 from dmdd.safety.rails import in_range
 from dmdd.safety.rules import RailRule, Rules, ThermalRule
 from dmdd.tools.probe.reading import Sample
+from dmdd.wire.signals import SIGNAL_UNITS, Unit
 
 Verdict = Literal["ok", "off", "warning", "low", "high", "fault", "error"]
 FINDINGS: frozenset[Verdict] = frozenset({"low", "high", "fault", "error"})

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmdd.wear.duty.duty_map import DutyMap
-from dmdd.wear.life.ledger import BAND_TOLERANCE
-from dmdd.wire.life import DUTY_BANDS
+from dmdd.wire.life import BAND_TOLERANCE, DUTY_BANDS
 
 TILES_ACROSS, TILES_DOWN = 64, 36
 REGIONS_EACH_WAY = 3

@@ -1,4 +1,4 @@
-"""What the timer needs of a source of live frames."""
+"""What the frame timer needs of a source of live frames."""
 
 from abc import ABC, abstractmethod
 

@@ -4,12 +4,13 @@ import math
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from dmdd.board.model import SIGNAL_UNITS, Board
+from dmdd.board.model import Board
 from dmdd.dmd.duty import derated_max_celsius
 from dmdd.dmd.limits import exceeds
 from dmdd.dmd.profile import Profile
 from dmdd.wear.life.ledger import MS_PER_HOUR, Ledger
 from dmdd.wire.life import Budget, LifetimeDuty
+from dmdd.wire.signals import SIGNAL_UNITS
 
 # The Magnus formula over water, with the coefficients of Alduchov and Eskridge (1996).
 MAGNUS_SLOPE, MAGNUS_CELSIUS = 17.625, 243.04

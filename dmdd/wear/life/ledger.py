@@ -9,12 +9,10 @@ from pydantic import BaseModel, Field
 from dmdd.safety.states import LIT
 from dmdd.wear.life.timestamp import Timestamp
 from dmdd.wire import feed
-from dmdd.wire.life import CELSIUS_STEP, DUTY_BANDS, LifetimeDuty, lifetime_duty
+from dmdd.wire.life import BAND_TOLERANCE, CELSIUS_STEP, DUTY_BANDS, LifetimeDuty, lifetime_duty
 
 MS_PER_HOUR = 3_600_000
 NO_FRAMES = DUTY_BANDS  # the last column of a row in `by_celsius_ms`
-# Sums are rounded, so an exact 30 % may come out a hair under the edge of its band.
-BAND_TOLERANCE = 1e-4
 KEPT_BOOTS = 8
 KEPT_FAULTS = 10
 # These holds come along with every park, and are the cause of none.

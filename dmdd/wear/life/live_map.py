@@ -1,4 +1,4 @@
-"""The live duty map: the timer's batches spread over the mirrors, and when to save them."""
+"""The live duty map: the frame timer's batches spread over the mirrors, and when to save them."""
 
 import threading
 

@@ -5,9 +5,7 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from dmdd.system.clock import kernel_boot_id, uptime_s
-
-EARLIEST_TIME = 1_735_689_600
+from dmdd.system.clock import is_set, kernel_boot_id, uptime_s
 
 
 class Timestamp(BaseModel):
@@ -17,7 +15,7 @@ class Timestamp(BaseModel):
 
     @classmethod
     def at(cls, kernel_boot: str, up_s: float, unix_time: float) -> Self:
-        known = round(unix_time) if unix_time >= EARLIEST_TIME else None
+        known = round(unix_time) if is_set(unix_time) else None
         return cls(kernel_boot=kernel_boot, uptime_s=round(up_s, 3), time=known)
 
     @classmethod

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dmdd.board.service import Broker
 from dmdd.errors import DmddError
 from dmdd.fleet import session
 from dmdd.fleet.broker import packets, subscriber
@@ -17,6 +16,7 @@ from dmdd.fleet.broker.subscriber import LinkLost, Login, Subscriber
 from dmdd.fleet.session import Session
 from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
+from dmdd.net.settings import Broker
 from tests.fleet.messages import telemetry
 from tests.support.servers.mosquitto import Mosquitto
 from tests.support.waiting import wait_for

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dmdd.fleet.refusal import Reason, Refused
 from dmdd.fleet.store import translator
-from dmdd.fleet.store.translator import Reason, Refused, Translator
+from dmdd.fleet.store.translator import Translator
 from tests.fleet.messages import STALE, decode, encode, event, fault, life, telemetry, topic_of
 
 NOW = 1_800_000_000.0

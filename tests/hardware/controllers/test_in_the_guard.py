@@ -4,6 +4,7 @@ import pytest
 
 from dmdd.board.examples import demo_table
 from dmdd.board.load import parse_board
+from dmdd.sim.faults import inject
 from dmdd.sim.stepped import Simulation
 from tests.support.hardware.controllers import DIAGNOSTIC, I2C
 
@@ -51,7 +52,7 @@ def test_a_dlpc23x_board_runs_parks_on_an_error_and_recovers(wiring):
     with hud(wiring) as sim:
         assert sim.start()
         assert fault_after(sim, 5) is None and not sim.engine.warnings
-        sim.twin.inject("controller-operational-error")
+        inject(sim.twin, "controller-operational-error")
         assert fault_after(sim, 0.2) == "controller_operational_error"
         assert sim.run(0.2, lambda: sim.twin.power.parked)
         sim.twin.repair()
@@ -63,7 +64,7 @@ def test_a_dlpc23x_board_runs_parks_on_an_error_and_recovers(wiring):
 def test_a_rail_on_the_pmics_adc_parks():
     with hud(all_through_the_controller) as sim:
         assert sim.start()
-        sim.twin.inject("vbias-low")
+        inject(sim.twin, "vbias-low")
         assert fault_after(sim, 0.2) == "vbias_low"
 
 
@@ -78,7 +79,7 @@ def test_errors_from_before_the_guard_started_do_not_park():
 def test_a_pmic_flag_from_before_the_start_gets_time_to_clear(cleared_after_s, fault):
     with hud() as sim:
         sim.twin.links["pmic"]._gate = None  # a real PMIC answers while PROJ_ON is low
-        sim.twin.inject("pmic-watchdog-1")
+        inject(sim.twin, "pmic-watchdog-1")
         assert sim.run(2, lambda: sim.state == "starting")
         sim.run(cleared_after_s)
         sim.twin.repair()

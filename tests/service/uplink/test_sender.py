@@ -12,8 +12,8 @@ from contextlib import ExitStack
 import paho.mqtt.client as paho
 import pytest
 
+from dmdd.net.backoff import retry_delay_s
 from dmdd.service.uplink.connection import Client, NotUnderstood
-from dmdd.service.uplink.sender import retry_delay_s
 from tests.support.schemas import PAYLOADS
 from tests.support.vehicle import WAITING_EVENTS, mqtt_table
 from tests.support.waiting import free_port, wait_for

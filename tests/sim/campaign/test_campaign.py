@@ -5,6 +5,7 @@ import pytest
 from dmdd.dmd.profile import builtin_names
 from dmdd.guard.status import fault_names
 from dmdd.sim.campaign.plan import Campaign, Job
+from dmdd.sim.faults import catalogue
 from dmdd.sim.stepped import Simulation
 from tests.sim.boards import ODD_BOARDS, demo, fully_fitted
 
@@ -16,7 +17,7 @@ def findings(campaign, jobs):
 
 
 def every_fault_and_some_pairs(campaign):
-    return campaign.plan(len(campaign.twins[0].faults) + PAIRS, hours=0, seed=1, only=())
+    return campaign.plan(len(campaign.faults[0]) + PAIRS, hours=0, seed=1, only=())
 
 
 @pytest.mark.parametrize("dmd", builtin_names())
@@ -47,7 +48,9 @@ def test_healthy_noisy_driving_never_parks(dmd):
 def test_every_fault_that_the_guard_can_latch_is_provoked_by_some_fault(board):
     with Simulation(board()) as simulation:
         latches = fault_names(simulation.twin.board, simulation.engine.core.rules)
-        provoked = {cause for fault in simulation.twin.faults.values() for cause in fault.causes}
+        provoked = {
+            cause for fault in catalogue(simulation.twin).values() for cause in fault.causes
+        }
     assert set(latches) - provoked == set()
 
 

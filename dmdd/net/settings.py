@@ -1,0 +1,140 @@
+"""A broker to log in to and a port to listen on, from a board file or from ingest's flags."""
+
+import ipaddress
+from pathlib import Path
+from typing import NamedTuple, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import (
+    ConfigDict,
+    Field,
+    SecretStr,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
+
+from dmdd.files.settings import Settings
+
+DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+def _host_port(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+class Broker(NamedTuple):
+    """The parts of a broker's URL. As text, it has no user name or password."""
+
+    host: str
+    port: int
+    tls: bool
+    username: str | None
+    password: SecretStr | None
+
+    @classmethod
+    def parse(cls, url: str) -> Self:
+        """No error quotes the URL: in a malformed one, any part may be the password."""
+        shape = "must look like mqtt://HOST:PORT or mqtts://HOST:PORT"
+        escape = f"{shape}, with a port from 1 to 65535 and any / ? # in a password %-escaped"
+        try:
+            parts = urlsplit(url.strip())
+            host, port = parts.hostname or "", parts.port
+            host.encode("idna")
+        except ValueError:
+            raise ValueError(escape) from None
+        if parts.scheme not in DEFAULT_PORTS or not host or " " in host:
+            raise ValueError(shape)
+        if port == 0 or parts.path.strip("/") or parts.query or parts.fragment:
+            raise ValueError(escape)
+        return cls(
+            host=host,
+            port=port or DEFAULT_PORTS[parts.scheme],
+            tls=parts.scheme == "mqtts",
+            username=unquote(parts.username) if parts.username else None,
+            password=SecretStr(unquote(parts.password)) if parts.password else None,
+        )
+
+    def __str__(self) -> str:
+        return f"{'mqtts' if self.tls else 'mqtt'}://{_host_port(self.host, self.port)}"
+
+
+class BrokerSettings(Settings):
+    """Where a broker is, and how to log in to it."""
+
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    url: SecretStr = Field(description="`mqtt://HOST:PORT`, or `mqtts://` for verified TLS.")
+    username: str | None = Field(None, description="Default: the one in the URL, if any.")
+    password_file: Path | None = Field(
+        None, description="Holds the password. A bare name is first tried as a systemd credential."
+    )
+    ca_file: Path | None = Field(
+        None, description="The authorities that may sign for the broker. Default: the system's."
+    )
+    cert_file: Path | None = Field(None, description="This unit's certificate, in PEM.")
+    key_file: Path | None = Field(
+        None, description="Its unencrypted key, unless `cert_file` holds both. May be a credential."
+    )
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: SecretStr) -> SecretStr:
+        Broker.parse(url.get_secret_value())
+        return url
+
+    @model_validator(mode="after")
+    def _check_credentials(self) -> Self:
+        broker = self.broker
+        if not broker.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ValueError("certificates need TLS: start the url with mqtts://")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if self.password_file and broker.password:
+            raise ValueError("give the password in password_file or in the url, not in both")
+        if (self.password_file or broker.password) and not (self.username or broker.username):
+            raise ValueError("a password needs a username")
+        return self
+
+    @field_serializer("url", when_used="json")
+    def _show_url(self, _url: SecretStr) -> str:
+        return str(self.broker)
+
+    @property
+    def broker(self) -> Broker:
+        return Broker.parse(self.url.get_secret_value())
+
+
+class HttpSettings(Settings):
+    listen: str = Field(
+        "127.0.0.1:9753", description="`ADDRESS:PORT` for /metrics and the status page."
+    )
+    max_connections: int = Field(
+        32, ge=1, le=512, description="One more closes the connection that has idled longest."
+    )
+    idle_timeout_s: float = Field(
+        30, ge=0.1, le=3600, description="A connection with no request for this long is closed."
+    )
+
+    @field_validator("listen")
+    @classmethod
+    def _check_listen(cls, listen: str) -> str:
+        host, _, port = listen.strip().rpartition(":")
+        if not (port.isdecimal() and 0 < int(port) < 65_536):
+            raise ValueError("must look like 127.0.0.1:9753, with a port from 1 to 65535")
+        host = "127.0.0.1" if host.lower() == "localhost" else host.strip("[]")
+        try:
+            ipaddress.ip_address(host)
+        except ValueError:
+            raise ValueError(
+                "needs an IP address before the port: 127.0.0.1 for this machine, 0.0.0.0 for all"
+            ) from None
+        return _host_port(host, int(port))
+
+    @property
+    def host(self) -> str:
+        return self.listen.rpartition(":")[0].strip("[]")
+
+    @property
+    def port(self) -> int:
+        return int(self.listen.rpartition(":")[2])
