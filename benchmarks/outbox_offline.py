@@ -21,7 +21,7 @@ from dmdd.board.examples import demo_table
 from dmdd.board.load import parse_board
 from dmdd.board.service import OutboxSettings
 from dmdd.service.display_state import DisplayState
-from dmdd.service.uplink.publisher import Publisher
+from dmdd.service.publisher import Publisher
 from dmdd.service.wallclock import WallClock
 from dmdd.sim.stepped import Simulation
 from dmdd.system import log

@@ -13,8 +13,8 @@ from dmdd.net.tasks import beside
 from dmdd.net.threads import DaemonExecutor
 from dmdd.service import guard_feed
 from dmdd.service.display_state import DisplayState
+from dmdd.service.publisher import Publisher, health
 from dmdd.service.state_lock import claimed
-from dmdd.service.uplink.publisher import Publisher, health
 from dmdd.service.wallclock import WallClock
 from dmdd.service.web import metrics
 from dmdd.service.web.site import Site

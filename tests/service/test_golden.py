@@ -11,7 +11,7 @@ import pytest
 from dmdd import __version__
 from dmdd.board.load import load_board
 from dmdd.service.display_state import DisplayState
-from dmdd.service.uplink.publisher import Publisher, health
+from dmdd.service.publisher import Publisher, health
 from dmdd.service.wallclock import WallClock
 from dmdd.service.web import metrics
 from dmdd.wire import series

@@ -8,8 +8,8 @@ from collections.abc import AsyncIterator, Callable
 
 import aiomqtt
 
-from dmdd.board.service import Broker as Address
 from dmdd.errors import DmddError
+from dmdd.net.settings import Broker as Address
 from dmdd.wire.payloads import TOPIC_ROOT
 
 SHUTDOWN_S = 2.0

@@ -13,7 +13,7 @@ import paho.mqtt.client as paho
 import pytest
 
 from dmdd.net.backoff import retry_delay_s
-from dmdd.service.uplink.connection import Client, NotUnderstood
+from dmdd.service.uplink.connection import Connection, NotUnderstood
 from tests.support.schemas import PAYLOADS
 from tests.support.vehicle import WAITING_EVENTS, mqtt_table
 from tests.support.waiting import free_port, wait_for
@@ -83,7 +83,7 @@ def test_a_broker_that_refuses_garbles_ignores_or_drops_mqtt_5_is_offered_3_1_1(
 
 async def test_silence_is_silence_even_if_paho_gives_up_at_the_same_moment():
     with socket.create_server(("127.0.0.1", 0)) as mute:
-        client = Client(*mute.getsockname(), timeout=0.05)
+        client = Connection(*mute.getsockname(), timeout=0.05)
         client._connected.add_done_callback(lambda _: client._client._sock_close())
         with pytest.raises(NotUnderstood, match="does not answer"):
             await client.open()
