@@ -11,6 +11,11 @@ _NO_PERMISSION = (
 _ANYWHERE = {errno.EACCES: _NO_PERMISSION, errno.EPERM: _NO_PERMISSION}
 
 
+def no_node(meaning: str) -> dict[int, str]:
+    """The errnos with which opening a missing device node fails."""
+    return dict.fromkeys((errno.ENOENT, errno.ENODEV, errno.ENXIO), meaning)
+
+
 def diagnose(where: str, error: OSError, meanings: Mapping[int, str]) -> PortError:
     """Say what `error` means at this step. The errno is kept, for a trace."""
     if isinstance(error, PortError):

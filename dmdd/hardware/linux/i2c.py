@@ -7,17 +7,14 @@ from typing import TypeVar
 
 from smbus2 import SMBus, i2c_msg
 
-from dmdd.hardware.linux.diagnosis import diagnose
+from dmdd.hardware.linux.diagnosis import diagnose, no_node
 
 T = TypeVar("T")
 
 I2C_SLAVE = 0x0703  # linux/i2c-dev.h
 
-_NO_NODE = "no such bus. Is the i2c-dev module loaded, and the bus enabled in the device tree?"
 _OPEN_MEANINGS = {
-    errno.ENOENT: _NO_NODE,
-    errno.ENODEV: _NO_NODE,
-    errno.ENXIO: _NO_NODE,
+    **no_node("no such bus. Is the i2c-dev module loaded, and the bus enabled in the device tree?"),
     errno.ENOTTY: "that is not an I2C bus",
 }
 _NO_ACKNOWLEDGE = "no acknowledge. Check the address, the wiring and the chip's power"

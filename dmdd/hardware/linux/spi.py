@@ -4,13 +4,10 @@ import errno
 
 from spidev import SpiDev
 
-from dmdd.hardware.linux.diagnosis import diagnose
+from dmdd.hardware.linux.diagnosis import diagnose, no_node
 
-_NO_NODE = "no such device. Is spidev bound to this chip select in the device tree?"
 _OPEN_MEANINGS = {
-    errno.ENOENT: _NO_NODE,
-    errno.ENODEV: _NO_NODE,
-    errno.ENXIO: _NO_NODE,
+    **no_node("no such device. Is spidev bound to this chip select in the device tree?"),
     errno.ENOTTY: "that is not an SPI device",
     errno.EINVAL: "the SPI controller refuses this mode or speed",
 }
