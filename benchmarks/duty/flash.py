@@ -1,6 +1,6 @@
 """Bytes that the life record writes in a day, on a DLP3940S-Q1 with the default periods.
 
-PYTHONPATH=. python benchmarks/duty_flash.py
+python -m benchmarks.duty.flash
 
 The real tracker lives each day on a fake clock, in a unit that is already 1,000 hours old, and its
 saves are counted. Their sizes come from real maps of that age.
@@ -12,8 +12,8 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from duty_content import HEIGHT, WIDTH, hud, noise
 
+from benchmarks.duty.content import HEIGHT, WIDTH, hud, noise
 from dmdd.board.wear import Layout
 from dmdd.wear.duty.duty_map import DutyMap
 from dmdd.wear.duty.grid import Area, Grid

@@ -1,6 +1,6 @@
 """CPU time to add one 1920 × 1080 frame to a duty map, on one thread, beside OpenCV and a copy.
 
-python benchmarks/duty_frame.py [--rounds N]
+python -m benchmarks.duty.frame [--rounds N]
 
 A frame is measured in two places. "Just drawn" is the live case: a renderer has written it a moment
 ago, so it is in the last-level cache if that is large enough. "From RAM" has left the cache.
@@ -12,8 +12,8 @@ import time
 
 import cv2
 import numpy as np
-from duty_content import HEIGHT, WIDTH, black_share, hud, noise
 
+from benchmarks.duty.content import HEIGHT, WIDTH, black_share, hud, noise
 from dmdd.board.wear import Layout
 from dmdd.wear.duty.kernel import FULL_LEVEL, LOOPS, Batch, Tone
 

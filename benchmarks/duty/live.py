@@ -1,6 +1,6 @@
 """The real service with 1920 × 1080 HUD frames: drops, CPU and memory, beside the renderer's copy.
 
-PYTHONPATH=. python benchmarks/duty_live.py [--seconds S]
+python -m benchmarks.duty.live [--seconds S]
 """
 
 import argparse
@@ -15,8 +15,8 @@ import urllib.request
 from pathlib import Path
 
 import numpy as np
-from duty_content import HEIGHT, WIDTH, hud, opaque_bgra
 
+from benchmarks.duty.content import HEIGHT, WIDTH, hud, opaque_bgra
 from dmdd.wear.duty.kernel import BEST_LOOP
 from tests.support.bench import Bench
 from tests.support.vehicle import parse_metrics

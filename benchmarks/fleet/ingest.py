@@ -1,6 +1,6 @@
 """The fleet bridge: its rate beside a bare paho subscriber, the death of one of two, and sizing.
 
-PYTHONPATH=. python benchmarks/fleet.py [--vehicles N] [--rounds N]
+python -m benchmarks.fleet.ingest [--vehicles N] [--rounds N]
 
 The broker, the bridge and the store share this machine. For a rate, the messages are queued at the
 broker first, and the clock runs from the bridge's subscription to its last acknowledgement. The
@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import paho.mqtt.client as paho
-from fleet_rig import (
+
+from benchmarks.fleet.rig import (
     NULL_STORE_DELAY_S,
     as_vehicle,
     cpu_s,
@@ -27,7 +28,6 @@ from fleet_rig import (
     real_payloads,
     resident_megabytes,
 )
-
 from dmdd.board.service import MqttSettings
 from dmdd.fleet.broker import packets
 from dmdd.fleet.store.translator import Translator

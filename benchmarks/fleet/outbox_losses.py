@@ -1,6 +1,6 @@
 """Events lost between a real guard and a subscriber, while the service and Mosquitto are abused.
 
-python benchmarks/outbox_losses.py [--events N] [--kills N] [--seed N]
+python -m benchmarks.fleet.outbox_losses [--events N] [--kills N] [--seed N]
 
 The guard is parked, resumed, faulted and cleared throughout. What it says happened, on a feed
 connection of our own, is compared with what arrived.

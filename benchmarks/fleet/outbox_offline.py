@@ -1,6 +1,6 @@
 """A day offline, then ten: memory, disk and drain time. Also the bytes per vehicle-hour.
 
-python benchmarks/outbox_offline.py [--days N N ...]
+python -m benchmarks.fleet.outbox_offline [--days N N ...]
 
 The demo's simulated board drives day and night with the default periods, on a fake clock, into the
 real outbox. That then drains into Mosquitto with its rate limit lifted. The cap is lowered for a

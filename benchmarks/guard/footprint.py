@@ -8,7 +8,7 @@ import time
 import urllib.request
 from pathlib import Path
 
-from benchmarks import guard_rig as rig
+from benchmarks.guard import rig
 from tests.support.bench import Bench
 from tests.support.servers.mosquitto import Mosquitto
 

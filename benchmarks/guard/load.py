@@ -8,7 +8,7 @@ import threading
 import time
 import urllib.request
 
-from benchmarks.duty_content import HEIGHT, WIDTH, hud
+from benchmarks.duty.content import HEIGHT, WIDTH, hud
 
 RATE_HZ = 120
 FRAME_BYTES = WIDTH * HEIGHT * 3

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import guard_rig as rig
-from benchmarks.guard_load import frames_table
+from benchmarks.guard import rig
+from benchmarks.guard.load import frames_table
 from tests.support.servers.mosquitto import Mosquitto
 from tests.support.waiting import wait_for
 
@@ -103,7 +103,7 @@ def time_idle_and_loaded(faults, period_ms):
         with rig.dmdd(period_ms, tables + frames_table(screen), **BRISK) as bench:
             idle = time_rail(bench, faults, period_ms)
             url = f"http://127.0.0.1:{bench.port}/metrics"
-            with rig.helper("guard_load", screen, url):
+            with rig.helper("load", screen, url):
                 wait_for(lambda: rig.metric(bench, "dmdd_frames_total") > 100, "frames")
                 with broker:
                     backlog = rig.metric(bench, "dmdd_outbox_messages")
@@ -121,7 +121,7 @@ def time_pin(faults):
         os.mkfifo(f"{folder}/pin")
         pin = os.open(f"{folder}/pin", os.O_RDWR)
         tables = f'[pins.int]\nchip = "{folder}/pin"\nline = 0\n{SHORT_RECORDS}'
-        program = [sys.executable, "-m", "benchmarks.guard_pin"]
+        program = [sys.executable, "-m", "benchmarks.guard.pin"]
         # After a clear the guard waits to hear from the pin, which it asks four times a time-out.
         with rig.dmdd(5, tables, program, temperature_timeout_ms=200, **BRISK) as bench:
             edges = (lambda: os.write(pin, b"\1"), lambda: os.write(pin, b"\0"))

@@ -168,7 +168,9 @@ class Collectd:
 @contextlib.contextmanager
 def helper(module, *arguments):
     """Another module of this folder, as a process."""
-    process = subprocess.Popen([sys.executable, "-m", f"benchmarks.{module}", *arguments], cwd=ROOT)
+    process = subprocess.Popen(
+        [sys.executable, "-m", f"benchmarks.guard.{module}", *arguments], cwd=ROOT
+    )
     try:
         yield process
         assert process.poll() is None, f"{module} has died"

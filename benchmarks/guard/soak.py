@@ -4,8 +4,8 @@ import argparse
 import time
 from pathlib import Path
 
-from benchmarks import guard_rig as rig
-from benchmarks.guard_load import frames_table
+from benchmarks.guard import rig
+from benchmarks.guard.load import frames_table
 from tests.support.servers.mosquitto import Mosquitto
 
 FAULT_PERIOD_S = 8  # long enough for each black box to be a full one
@@ -31,7 +31,7 @@ def main():
         tables = f'[mqtt]\nurl = "{broker.url}"\n{frames_table(f"{folder}/screen")}'
         with (
             rig.dmdd(5, tables) as bench,
-            rig.helper("guard_load", f"{folder}/screen", f"http://127.0.0.1:{bench.port}/metrics"),
+            rig.helper("load", f"{folder}/screen", f"http://127.0.0.1:{bench.port}/metrics"),
         ):
             start_s = time.monotonic()
             while len(rows) < ROWS:
