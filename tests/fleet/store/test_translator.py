@@ -9,8 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmdd.fleet.refusal import Reason, Refused
-from dmdd.fleet.store import translator
-from dmdd.fleet.store.translator import Translator
+from dmdd.fleet.store.translator import (
+    FORGET_S,
+    FUTURE_LIMIT_S,
+    LABEL_LIMIT,
+    NEW_SERIES_PER_DEVICE,
+    Translator,
+)
 from tests.fleet.messages import STALE, decode, encode, event, fault, life, telemetry, topic_of
 
 NOW = 1_800_000_000.0
@@ -73,7 +78,7 @@ def test_a_fault_may_be_given_by_its_name_alone():
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"time": NOW + translator.FUTURE_LIMIT_S + 1}, Reason.FUTURE),
+        ({"time": NOW + FUTURE_LIMIT_S + 1}, Reason.FUTURE),
         ({"time": NOW * 1000}, Reason.FUTURE),
         ({"time": math.inf}, Reason.FUTURE),
         ({"time": -1}, Reason.UNDATED),
@@ -101,7 +106,7 @@ def test_a_wrong_clock_costs_the_readings_but_not_the_fault(changes, reason):
         {"holds": [7]},
         {"holds": ["two\nlines"]},
         {"holds": ["\x00"]},
-        {"holds": ["x" * (translator.LABEL_LIMIT + 1)]},
+        {"holds": ["x" * (LABEL_LIMIT + 1)]},
         {"limits": {}},
     ],
     ids=lambda changes: repr(changes)[:30],
@@ -136,7 +141,7 @@ def test_a_vehicle_that_invents_labels_is_stopped_for_an_hour_and_no_other_is():
     now = [NOW]
     translator = Translator(lambda: now[0])
     record_of(telemetry("first", NOW), translator)
-    for n in range(translator.NEW_SERIES_PER_DEVICE // 100):
+    for n in range(NEW_SERIES_PER_DEVICE // 100):
         record_of(telemetry("mole", NOW, holds=[f"{n}-{m}" for m in range(100)]), translator)
     novel = telemetry("mole", NOW, holds=["one more"])
     assert refusal(novel, translator) == Reason.TOO_MANY_SERIES
@@ -144,7 +149,7 @@ def test_a_vehicle_that_invents_labels_is_stopped_for_an_hour_and_no_other_is():
     assert record_of(telemetry("mole", NOW), translator)
     assert record_of(fault("mole", NOW), translator).news
     assert record_of(telemetry("other", NOW, holds=["novel"]), translator)
-    now[0] += translator.FORGET_S + 1
+    now[0] += FORGET_S + 1
     assert record_of(novel, translator)
 
 
@@ -205,7 +210,7 @@ def test_any_message_is_refused_or_sound_and_does_not_affect_the_next(message):
             assert labels["__name__"].startswith("dmdd_")
             assert all(text.isprintable() for text in labels.values())
             assert value == STALE or math.isfinite(value)
-            assert time_ms == record.time_ms <= (NOW + translator.FUTURE_LIMIT_S) * 1000
+            assert time_ms == record.time_ms <= (NOW + FUTURE_LIMIT_S) * 1000
     assert record_of(SOUND[0], translator) == record_of(SOUND[0])
 
 
