@@ -4,9 +4,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINNED := --quiet --disable-pip-version-check --constraint constraints.txt
 PACKAGING := pyproject.toml setup.py constraints.txt $(wildcard dmdd/wear/duty/native/*)
-BENCHMARKS ?= $(shell grep -l '^if __name__' benchmarks/*.py)
+BENCHMARKS ?= $(sort $(shell grep -rl --include='*.py' '^if __name__' benchmarks))
+PARALLEL := --numprocesses auto --dist loadgroup
 
-.PHONY: help demo test lint format coverage test-system test-install bench tools
+# The tests start Python hundreds of times, and each start would compile dmdd afresh.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: help demo test quick lint format coverage test-system test-install bench tools
 .PHONY: mutation dashboards constraints clean
 
 help: ## Show this list
@@ -16,8 +20,11 @@ help: ## Show this list
 demo: .venv-demo/installed ## Run the daemon on a simulated head-up display
 	@.venv-demo/bin/dmdd demo $(ARGS)
 
-test: tools ## Fetch what the tests need, and run them
-	$(BIN)/pytest $(ARGS)
+test: tools ## Fetch what the tests need, and run them on all cores
+	$(BIN)/pytest $(PARALLEL) $(ARGS)
+
+quick: lint ## Lint, and run the tests that start no server
+	$(BIN)/pytest $(PARALLEL) --quick -q -rfE $(ARGS)
 
 lint: .venv/installed ## Check style, types and the direction of imports
 	$(BIN)/ruff check
@@ -39,7 +46,7 @@ mutation: .venv/installed ## Mutate the safety core and the limit checks, and li
 	$(BIN)/mutmut results
 
 test-system: .venv/installed ## Boot the wheel and the units under systemd in QEMU
-	$(BIN)/python -m tests.support.fetch system
+	$(BIN)/python -m tests.support.install.fetch system
 	$(BIN)/pytest -m system tests/qemu $(ARGS)
 
 test-install: .venv/installed ## Install the wheel, the sdist and a git URL on each Python
@@ -47,12 +54,12 @@ test-install: .venv/installed ## Install the wheel, the sdist and a git URL on e
 
 bench: .venv/installed ## Run the benchmarks, or those in BENCHMARKS="..."
 	$(BIN)/pip install $(PINNED) --editable '.[bench]'
-	$(BIN)/python -m tests.support.fetch bench
-	@set -e; for script in $(BENCHMARKS); do \
-		printf '\n## %s\n\n' $$script; PYTHONPATH=. $(BIN)/python $$script; done
+	$(BIN)/python -m tests.support.install.fetch bench
+	@set -e; for module in $(subst /,.,$(BENCHMARKS:.py=)); do \
+		printf '\n## %s\n\n' $$module; $(BIN)/python -m $$module; done
 
 tools: .venv/installed ## Unpack Mosquitto, Prometheus and the rest into .tools, if missing
-	$(BIN)/python -m tests.support.fetch test
+	$(BIN)/python -m tests.support.install.fetch test
 
 dashboards: .venv/installed ## Write the dashboards and rules from their generator
 	$(BIN)/python -m dashboards.generate
@@ -69,7 +76,7 @@ clean: ## Remove the environments, the tools and all that was built
 .venv/installed: EXTRA := dev
 .venv-demo/installed: EXTRA := demo
 .venv/installed .venv-demo/installed: $(PACKAGING)
-	@$(PYTHON) tests/support/prerequisites.py
+	@$(PYTHON) tests/support/install/prerequisites.py
 	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install $(PINNED) --editable '.[$(EXTRA)]'
 	@touch $@

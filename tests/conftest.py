@@ -1,10 +1,15 @@
-"""Rules for the whole suite."""
+"""Rules and fixtures for the whole suite."""
 
 import os
 import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.bench import Bench
+from tests.support.servers.mosquitto import Mosquitto
+
+pytest_plugins = ["tests.scheduling"]
 
 # The same examples on every run, and no verdict that depends on the machine's speed.
 settings.register_profile(
@@ -25,9 +30,22 @@ signal.signal(signal.SIGHUP, signal.SIG_DFL)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture
+def bench(tmp_path):
+    with Bench(tmp_path) as bench:
+        yield bench
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as mosquitto:
+        yield mosquitto
+
+
 @pytest.hookimpl(wrapper=True, tryfirst=True)
-def pytest_runtest_makereport():
-    return _forbid_skip((yield))
+def pytest_runtest_makereport(item):
+    report = yield
+    return report if item.config.option.quick else _forbid_skip(report)
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)

@@ -4,13 +4,6 @@ import pytest
 
 from tests.fleet.rig import ScriptedStore, Vehicles
 from tests.support.servers.ingest import Ingest
-from tests.support.servers.mosquitto import Mosquitto
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Mosquitto(tmp_path) as mosquitto:
-        yield mosquitto
 
 
 @pytest.fixture

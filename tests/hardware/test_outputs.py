@@ -12,13 +12,6 @@ from dmdd.hardware.ports import PortError
 
 
 @pytest.fixture
-def ports():
-    ports = LinuxPorts()
-    yield ports
-    ports.close()
-
-
-@pytest.fixture
 def file(tmp_path):
     (tmp_path / "proj_on").write_text("running\n")
     return tmp_path / "proj_on"

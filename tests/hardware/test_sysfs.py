@@ -14,15 +14,8 @@ from hypothesis import strategies as st
 
 from dmdd.hardware.chips import settings_class
 from dmdd.hardware.chips.hwmon import READS_BETWEEN_VOLTAGE_FAULT_SEARCHES
-from dmdd.hardware.linux import LinuxPorts, files
+from dmdd.hardware.linux import files
 from tests.support.hardware.wiring import Wired
-
-
-@pytest.fixture
-def ports():
-    ports = LinuxPorts()
-    yield ports
-    ports.close()
 
 
 @pytest.fixture

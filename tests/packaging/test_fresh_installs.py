@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 from dmdd import __version__
-from tests.support.distribution import PIP_INSTALL, build, build_wheel, find_python, run
+from tests.support.install.distribution import PIP_INSTALL, build, build_wheel, find_python, run
 from tests.support.tools import ROOT
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(1800)]

@@ -11,9 +11,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.support.debian import Apt, unpack
-from tests.support.distribution import find_python, run
-from tests.support.fetch import UNPACKED
+from tests.support.install.debian import Apt, unpack
+from tests.support.install.distribution import find_python, run
+from tests.support.install.fetch import UNPACKED
 from tests.support.tools import ROOT, tool
 
 CACHE = ROOT / ".tools/system"

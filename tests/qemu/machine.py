@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 from tests.qemu.image import PYTHON, base_image, write_archive
-from tests.support.distribution import PIP_INSTALL, build, find_python, run
+from tests.support.install.distribution import PIP_INSTALL, build, find_python, run
 from tests.support.tools import tool
 from tests.support.waiting import wait_for
 

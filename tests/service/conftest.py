@@ -2,14 +2,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.servers.mosquitto import Mosquitto, Subscriber
+from tests.support.servers.mosquitto import Subscriber
 from tests.support.vehicle import Vehicle
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Mosquitto(tmp_path) as mosquitto:
-        yield mosquitto
 
 
 @pytest.fixture

@@ -7,14 +7,13 @@ import signal
 import socket
 import subprocess
 import sys
-import urllib.request
 from pathlib import Path
 
 from dmdd.dmd.profile import load_profile
 from dmdd.errors import DmddError
 from dmdd.guard.control import ask
 from dmdd.system.unix_socket import socket_address
-from tests.support.waiting import free_port, wait_for
+from tests.support.waiting import free_port, http_get, wait_for
 
 DMDD = [sys.executable, "-m", "dmdd"]
 # A loaded test machine can starve a thread for longer than a car's time-outs allow.
@@ -163,9 +162,7 @@ class Bench:
 
     def metrics(self):
         """The text of /metrics, or "" if the service does not answer."""
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            with opener.open(f"http://127.0.0.1:{self.port}/metrics", timeout=10) as response:
-                return response.read().decode()
+            return http_get(f"http://127.0.0.1:{self.port}/metrics", timeout_s=10).decode()
         except OSError:
             return ""

@@ -3,7 +3,6 @@
 import asyncio
 import json
 import threading
-import urllib.request
 from concurrent.futures import Future
 from contextlib import suppress
 
@@ -15,7 +14,7 @@ from dmdd.service.wallclock import WallClock
 from dmdd.wear.live import LiveWear
 from tests.support.bench import Bench
 from tests.support.servers.fake_guard import FakeGuard
-from tests.support.waiting import wait_for
+from tests.support.waiting import http_get, wait_for
 
 WAITING_EVENTS = "dmdd_outbox_messages{events}"
 WAITING_TELEMETRY = "dmdd_outbox_messages{telemetry}"
@@ -94,9 +93,7 @@ class Vehicle:
             self.stop()
 
     def get(self, path, **options):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with opener.open(urllib.request.Request(self.url + path, **options), timeout=30) as reply:
-            return reply.read()
+        return http_get(self.url + path, **options)
 
     def page_status(self):
         return json.loads(self.get("/status.json"))

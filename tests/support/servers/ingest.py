@@ -1,14 +1,11 @@
 """`dmdd ingest` as a real process."""
 
 import subprocess
-import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.bench import DMDD
-from tests.support.waiting import free_port, wait_for
-
-_direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+from tests.support.waiting import free_port, http_get, wait_for
 
 
 class Ingest:
@@ -34,8 +31,7 @@ class Ingest:
     def exposition(self):
         assert self.process.poll() is None, self.log.read_text()
         try:
-            with _direct.open(f"http://{self.address}/metrics", timeout=30) as response:
-                return response.read().decode()
+            return http_get(f"http://{self.address}/metrics").decode()
         except OSError:
             return ""
 

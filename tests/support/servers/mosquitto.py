@@ -4,30 +4,27 @@ import getpass
 import json
 import signal
 import socket
-import subprocess
 import threading
 import uuid
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
 
+from tests.support.servers.process import ServerProcess
 from tests.support.tools import tool
-from tests.support.waiting import free_port, wait_for
+from tests.support.waiting import wait_for
 
 
-class Mosquitto:
+class Mosquitto(ServerProcess):
     """`port` is open to anyone. `config` is appended, and may add listeners with their own rules.
 
     Sessions are saved on a clean stop, so a `Subscriber` misses nothing across `restart()`.
     """
 
     def __init__(self, folder, config=""):
-        self.port = free_port()
+        super().__init__(folder)
         self.url = f"mqtt://127.0.0.1:{self.port}"
-        self.folder = folder / f"mosquitto-{self.port}"
-        self.folder.mkdir(parents=True)
-        self.log = self.folder / "log"
-        self.process = None
+        self.command = [tool("mosquitto"), "-c", self.folder / "conf"]
         (self.folder / "conf").write_text(
             "per_listener_settings true\n"
             f"user {getpass.getuser()}\n"
@@ -40,40 +37,9 @@ class Mosquitto:
             f"{config}\n"
         )
 
-    def __enter__(self):
-        self.start()
-        return self
-
-    def __exit__(self, *_):
-        self.stop()
-
-    def start(self):
-        with self.log.open("ab") as log:
-            command = [tool("mosquitto"), "-c", self.folder / "conf"]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log)
-        wait_for(self._listening, "Mosquitto to listen")
-
-    def stop(self):
-        if self.process:
-            self.thaw()
-            self.process.terminate()
-            self.process.wait()
-            self.process = None
-
-    def restart(self):
-        self.stop()
-        self.start()
-
     def reload(self):
         """Read the ACL and the passwords again."""
         self.process.send_signal(signal.SIGHUP)
-
-    def freeze(self):
-        """Connections stay open and the kernel takes more, but nothing is answered."""
-        self.process.send_signal(signal.SIGSTOP)
-
-    def thaw(self):
-        self.process.send_signal(signal.SIGCONT)
 
     def retained_status(self):
         with Subscriber(self.port) as latecomer:
@@ -81,8 +47,7 @@ class Mosquitto:
             assert latecomer.received[0].retained
             return status
 
-    def _listening(self):
-        assert self.process.poll() is None, self.log.read_text()
+    def _answers(self):
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 

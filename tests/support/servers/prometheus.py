@@ -1,54 +1,23 @@
 """A real Prometheus and a real VictoriaMetrics on loopback, and their query API."""
 
 import json
-import signal
-import subprocess
 import urllib.error
 import urllib.parse
-import urllib.request
 
+from tests.support.servers.process import ServerProcess
 from tests.support.tools import tool
-from tests.support.waiting import free_port, wait_for
-
-_direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+from tests.support.waiting import http_get, wait_for
 
 
-class _Store:
-    """Keeps its port and its data across `stop()` and `start()`."""
-
+class _Store(ServerProcess):
     def __init__(self, folder):
-        self.port = free_port()
+        super().__init__(folder)
         self.url = f"http://127.0.0.1:{self.port}"
         self.write_url = f"{self.url}/api/v1/write"
-        self.folder = folder / f"store-{self.port}"
-        self.folder.mkdir(parents=True)
-        self.log = self.folder / "log"
-        self.command = []
-        self.process = None
-
-    def __enter__(self):
-        self.start()
-        return self
-
-    def __exit__(self, *_):
-        self.stop()
-
-    def start(self):
-        with self.log.open("ab") as log:
-            self.process = subprocess.Popen(self.command, stdout=log, stderr=log)
-        wait_for(self._ready, "the store to be ready")
-
-    def stop(self):
-        if self.process:
-            self.process.send_signal(signal.SIGCONT)
-            self.process.terminate()
-            self.process.wait()
-            self.process = None
 
     def get(self, path, **parameters):
         query = urllib.parse.urlencode(parameters)
-        with _direct.open(f"{self.url}{path}?{query}", timeout=120) as response:
-            return response.read()
+        return http_get(f"{self.url}{path}?{query}")
 
     def api(self, path, **parameters):
         """The `data` of an answer from /api/v1/."""
@@ -71,8 +40,7 @@ class _Store:
         """The query's series, once it has any."""
         return wait_for(lambda: self.query(expression), expression)
 
-    def _ready(self):
-        assert self.process.poll() is None, self.log.read_text()
+    def _answers(self):
         try:
             self.get("/-/ready")
         except OSError:

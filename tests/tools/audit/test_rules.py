@@ -50,7 +50,7 @@ def test_each_profile_has_its_own_rules(dmd, expected, judge):
         ({"vreset": (7.5, 40)}, {"vdd_hold", "vdd_last_down", "vddi_last_down"}),
         ({"logic": (30, 40)}, {"vdd_first_up", "vddi_first_up"}),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_a_bad_cycle_breaks_just_its_own_rules(changes_ms, failed, judge):
     assert having("failed", judge(FINE, cycle(FINE, **changes_ms))) == failed

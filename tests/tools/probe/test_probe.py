@@ -25,12 +25,6 @@ MCP3208 = (
 )
 
 
-@pytest.fixture
-def bench(tmp_path):
-    with Bench(tmp_path) as bench:
-        yield bench
-
-
 def with_sensor(folder, table, node):
     return Bench(folder, extra_toml=f'{table.format(node)}\nchip = "sensor"')
 

@@ -1,6 +1,6 @@
 """`make tools`: fetch the programs that this machine lacks into .tools, where `tool` finds them.
 
-Usage: python -m tests.support.fetch test|system|bench
+Usage: python -m tests.support.install.fetch test|system|bench
 """
 
 import os
@@ -12,7 +12,7 @@ import sysconfig
 from contextlib import closing
 from typing import NamedTuple
 
-from tests.support.debian import Apt, unpack
+from tests.support.install.debian import Apt, unpack
 from tests.support.tools import ROOT, tool
 
 TOOLS = ROOT / ".tools"

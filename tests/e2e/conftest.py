@@ -1,9 +1,0 @@
-import pytest
-
-from tests.support.bench import Bench
-
-
-@pytest.fixture
-def bench(tmp_path):
-    with Bench(tmp_path) as bench:
-        yield bench
