@@ -154,7 +154,7 @@ class Guard:
             self.engine.restore_latch(fault)
             self._disk.copy_latch(self._runtime)
         if self._runtime.park_requested:
-            self.engine.core.requests.add("requested")
+            self.engine.core.restore(None, park_requested=True)
 
     def _emit_start(self) -> None:
         engine, unclean = self.engine, self._disk.unclean

@@ -120,7 +120,7 @@ class Engine:
     def restore_latch(self, fault: FaultRecord) -> None:
         """Start out latched. Only before the first task runs."""
         self.fault = fault
-        self.core.state, self.core.fault = State.FAULT, Fault(fault["name"], fault["message"])
+        self.core.restore(Fault(fault["name"], fault["message"]), park_requested=False)
         self.recorder.mark(self._clock.monotonic(), self.core.checkpoint())
 
     def request(self, command: Request) -> None:

@@ -1,6 +1,6 @@
 """The flags that a PMIC or a controller reports."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from dmdd.safety.rules import Source
 
@@ -11,26 +11,33 @@ class FlagMonitor:
     Such a leftover holds up the start without ending it. Any other fault flag counts at once.
     """
 
-    def __init__(self, sources: Mapping[str, Source]) -> None:
-        self._sources = sources
+    def __init__(self, sources: Iterable[Source]) -> None:
+        self._sources = {source.name: source for source in sources}
         # Both by chip and flag, with the time that each was last seen.
-        self.leftovers: dict[tuple[str, str], float] = {}
+        self._leftovers: dict[tuple[str, str], float] = {}
         self._warnings: dict[tuple[str, str], float] = {}
+
+    def leftovers(self) -> tuple[tuple[str, str], ...]:
+        """Each as its chip and its flag."""
+        return tuple(self._leftovers)
+
+    def resume(self, leftovers: Iterable[tuple[str, str]], now_s: float) -> None:
+        self._leftovers = dict.fromkeys(leftovers, now_s)
 
     def new_faults(
         self, chip: str, faults: Sequence[str], lit: bool, now_s: float
     ) -> Sequence[str]:
         if not self._sources[chip].gated:
             return faults
-        old = [flag for flag in faults if (chip, flag) in self.leftovers]
-        self.leftovers = {key: at_s for key, at_s in self.leftovers.items() if key[0] != chip}
+        old = [flag for flag in faults if (chip, flag) in self._leftovers]
+        self._leftovers = {key: at_s for key, at_s in self._leftovers.items() if key[0] != chip}
         for flag in faults:
-            self.leftovers[chip, flag] = now_s
+            self._leftovers[chip, flag] = now_s
         return [flag for flag in faults if flag not in old and lit]
 
     def release(self, now_s: float) -> None:
         """A chip that fell silent has lost its power, and its flags with it."""
-        self.leftovers = {k: s for k, s in self.leftovers.items() if self._is_recent(k, s, now_s)}
+        self._leftovers = {k: s for k, s in self._leftovers.items() if self._is_recent(k, s, now_s)}
 
     def warnings(
         self, chip: str, flags: Sequence[str], now_s: float

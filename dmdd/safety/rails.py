@@ -1,6 +1,6 @@
 """The supply rails: their ranges, their differences and the order in which they rise."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 
 from dmdd.safety.actions import Fault
 from dmdd.safety.rules import RailRule, Rules
@@ -22,43 +22,69 @@ def _overshoots(rail: RailRule, volts: float) -> bool:
 class RailMonitor:
     """A rail is armed once it has settled in its range. Until then it may be off, or rising."""
 
-    def __init__(self, rules: Rules, volts: Mapping[str, float], suspicions: Suspicions) -> None:
+    def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self._volts = volts
-        self._suspicions = suspicions
         self._rails = {rail.name: rail for rail in rules.rails}
+        self._volts: dict[str, float] = {}
         self._in_range_since_s: dict[str, float] = {}
-        self.armed: set[str] = set()
+        self._armed: set[str] = set()
+        self._suspicions = Suspicions()
 
-    def all_clear(self) -> bool:
-        """The short way through, for a display that is showing. False only sends to `faults`."""
+    @property
+    def in_doubt(self) -> bool:
+        return self._suspicions.pending
+
+    @property
+    def glitches(self) -> int:
+        return self._suspicions.glitches
+
+    def volts(self, name: str) -> float:
+        return self._volts[name]
+
+    def take_if_clear(self, names: Sequence[str], values: Sequence[float | None]) -> bool:
+        """The short way through, for rails that are all armed. False only sends to `take`."""
         volts = self._volts
+        for index, name in enumerate(names):
+            if (value := values[index]) is not None:
+                volts[name] = value
         for rail in self._rules.rails:
             if not rail.min_volts <= volts[rail.name] <= rail.max_volts:
                 return False
         for pair in self._rules.differences:
             if not -pair.max_volts <= volts[pair.first] - volts[pair.second] <= pair.max_volts:
                 return False
-        return True
+        return not self._suspicions.pending
 
-    def disarm(self) -> None:
-        self.armed.clear()
-        self._in_range_since_s.clear()
-
-    def track(self, name: str, volts: float | None, now_s: float, lit: bool) -> None:
-        """Follow one reading on the way to arming its rail."""
-        rail = self._rails.get(name)
-        if rail is None:
-            return
-        if volts is None or not in_range(rail, volts):
+    def take(self, name: str, volts: float | None, now_s: float, lit: bool) -> None:
+        """Keep one reading, and follow it on the way to arming its rail."""
+        if volts is not None:
+            self._volts[name] = volts
+            self._suspicions.heard(name)
+        if volts is None or not in_range(self._rails[name], volts):
             self._in_range_since_s.pop(name, None)
             return
         since_s = self._in_range_since_s.setdefault(name, now_s)
         if lit and now_s - since_s >= self._rules.settle_s:
-            self.armed.add(name)
+            self._armed.add(name)
+
+    def take_rereads(self) -> list[str]:
+        return self._suspicions.take_rereads()
+
+    def forget(self, name: str) -> None:
+        self._volts.pop(name, None)
+
+    def disarm(self) -> None:
+        self._armed.clear()
+        self._in_range_since_s.clear()
+        self._suspicions.dismiss_all()
+
+    def assume_settled(self) -> None:
+        """For a replay that starts with the display showing."""
+        self._armed = set(self._rails)
+        self._volts = {r.name: (r.min_volts + r.max_volts) / 2 for r in self._rules.rails}
 
     def unsettled(self) -> list[str]:
-        return [name for name in self._rails if name not in self.armed]
+        return [name for name in self._rails if name not in self._armed]
 
     def faults(self, now_s: float, lit: bool) -> Iterator[Fault]:
         """Yield confirmed faults. A rail comes before a difference, as the likelier cause."""
@@ -72,7 +98,7 @@ class RailMonitor:
         for name, rail in self._rails.items():
             if (volts := self._volts.get(name)) is None:
                 continue
-            broken = not in_range(rail, volts) if name in self.armed else _overshoots(rail, volts)
+            broken = not in_range(rail, volts) if name in self._armed else _overshoots(rail, volts)
             since_s = self._suspicions.confirmed_since(name, broken, (name,), now_s)
             if since_s is not None:
                 yield Fault(
@@ -89,7 +115,7 @@ class RailMonitor:
         down = [
             r.name
             for r, volts in known
-            if not r.mirror and r.name not in self.armed and volts < r.min_volts - ROUNDING_VOLTS
+            if not r.mirror and r.name not in self._armed and volts < r.min_volts - ROUNDING_VOLTS
         ]
         broken = bool(up and down)
         since_s = self._suspicions.confirmed_since("startup order", broken, (*up, *down), now_s)
@@ -115,7 +141,7 @@ class RailMonitor:
             if since_s is None:
                 continue
             # Two rails that rise together are read at different instants, and only seem apart.
-            if self.armed.issuperset(rails) or now_s - since_s >= self._rules.settle_s:
+            if self._armed.issuperset(rails) or now_s - since_s >= self._rules.settle_s:
                 yield Fault(
                     pair.fault_name,
                     f"{pair.first} and {pair.second} are {volts:.3f} V apart, "

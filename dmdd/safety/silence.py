@@ -1,6 +1,6 @@
 """Sources that have stopped answering."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from math import inf
 
 from dmdd.safety.rules import Rules, Source
@@ -9,8 +9,8 @@ from dmdd.safety.suspicion import GRACE_SHARE, Deadline
 
 class SilenceMonitor:
     def __init__(self, rules: Rules, now_s: float) -> None:
-        self.sources = {source.name: source for source in rules.sources}
-        self.heard_s: dict[str, float] = {}
+        self._sources = {source.name: source for source in rules.sources}
+        self._heard_s: dict[str, float] = {}
         self._failing_since_s: dict[str, float] = {}
         self._deadlines = {s.name: Deadline(s.timeout_s * GRACE_SHARE) for s in rules.sources}
         self._startup_timeout_s = rules.startup_timeout_s
@@ -19,31 +19,45 @@ class SilenceMonitor:
 
     def restart(self, now_s: float) -> None:
         """Ask every source to prove itself again."""
-        self.heard_s.clear()
+        self._heard_s.clear()
         self._waiting_since_s = now_s
 
-    def miss(self, name: str, now_s: float) -> None:
-        """Note a read that failed."""
-        if self._failing_since_s.get(name, -inf) < self.heard_s.get(name, -inf):
-            self._failing_since_s[name] = now_s
+    def hear(self, name: str, now_s: float) -> None:
+        self._heard_s[name] = now_s
+
+    def take(self, signals: Sequence[str], values: Sequence[float | None], now_s: float) -> None:
+        """Note which reads worked, and which failed."""
+        heard_s = self._heard_s
+        for index, name in enumerate(signals):
+            if values[index] is not None:
+                heard_s[name] = now_s
+            elif self._failing_since_s.get(name, -inf) < heard_s.get(name, -inf):
+                self._failing_since_s[name] = now_s
+
+    def forget(self, name: str) -> None:
+        self._heard_s.pop(name, None)
+
+    def last_heard_s(self, name: str) -> float | None:
+        return self._heard_s.get(name)
 
     def is_fresh(self, name: str, now_s: float) -> bool:
-        return now_s - self.heard_s.get(name, -inf) < self.sources[name].timeout_s
+        return now_s - self._heard_s.get(name, -inf) < self._sources[name].timeout_s
 
     def missing(self, now_s: float, *, gated_too: bool) -> list[str]:
         """The vital sources without a fresh reading."""
         return [
             name
-            for name, source in self.sources.items()
+            for name, source in self._sources.items()
             if source.vital and (gated_too or not source.gated) and not self.is_fresh(name, now_s)
         ]
 
-    def lost(
-        self, now_s: float, showing: bool, starved: Sequence[str], rereads: list[str]
-    ) -> Iterator[Source]:
-        """Yield the sources whose time is up, and add those near it to `rereads`."""
+    def check(
+        self, now_s: float, showing: bool, starved: Sequence[str]
+    ) -> tuple[list[Source], list[str]]:
+        """The sources whose time is up, and the names of those to read again before it is."""
+        lost, rereads = [], []
         self.due_s = inf
-        for name, source in self.sources.items():
+        for name, source in self._sources.items():
             if source.gated and not showing:
                 continue
             deadline = self._deadlines[name]
@@ -51,14 +65,15 @@ class SilenceMonitor:
             if deadline.wants_reread(now_s, name in starved):
                 rereads.append(name)
             if now_s >= deadline.due_s:
-                yield source
+                lost.append(source)
             else:
                 self.due_s = min(self.due_s, deadline.due_s)
+        return lost, rereads
 
     def _end_s(self, source: Source) -> float:
-        if source.name in self.heard_s:
+        if source.name in self._heard_s:
             # If the first read after a deschedule meets a stray error, there is time for another.
             retried_s = self._failing_since_s.get(source.name, -inf) + source.timeout_s / 2
-            return max(self.heard_s[source.name] + source.timeout_s, retried_s)
+            return max(self._heard_s[source.name] + source.timeout_s, retried_s)
         # At boot a driver may bind late, and a sensor needs time for its first conversion.
         return self._waiting_since_s + max(self._startup_timeout_s, source.timeout_s)

@@ -1,6 +1,5 @@
 """Two ways to be sure before acting: read again, and wait while awake."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 
@@ -25,30 +24,45 @@ class Suspicions:
     """A broken limit counts once every signal behind it has been read again, and it still is."""
 
     def __init__(self) -> None:
-        self.open: dict[str, _Suspect] = {}
-        self.rereads: list[str] = []
+        self._open: dict[str, _Suspect] = {}
+        self._rereads: list[str] = []
         self.glitches = 0
 
-    def heard(self, signals: Iterable[str]) -> None:
-        for suspect in self.open.values():
-            suspect.unread.difference_update(signals)
+    @property
+    def pending(self) -> bool:
+        return bool(self._open)
+
+    def heard(self, signal: str) -> None:
+        for suspect in self._open.values():
+            suspect.unread.discard(signal)
+
+    def dismiss(self, check: str) -> None:
+        self._open.pop(check, None)
+
+    def dismiss_all(self) -> None:
+        self._open.clear()
+
+    def take_rereads(self) -> list[str]:
+        """The signals that have come under suspicion since the last call."""
+        rereads, self._rereads = self._rereads, []
+        return rereads
 
     def age_s(self, check: str, now_s: float) -> float:
-        return now_s - self.open[check].since_s if check in self.open else 0.0
+        return now_s - self._open[check].since_s if check in self._open else 0.0
 
     def confirmed_since(
         self, check: str, broken: bool, signals: tuple[str, ...], now_s: float
     ) -> float | None:
         """Return when the check was first seen broken, if that is now confirmed."""
-        suspect = self.open.get(check)
+        suspect = self._open.get(check)
         if not broken:
             if suspect is not None:
                 self.glitches += not suspect.confirmed
-                del self.open[check]
+                del self._open[check]
             return None
         if suspect is None:
-            self.open[check] = _Suspect(now_s, set(signals))
-            self.rereads += signals
+            self._open[check] = _Suspect(now_s, set(signals))
+            self._rereads += signals
             return None
         if not suspect.unread.isdisjoint(signals):
             return None

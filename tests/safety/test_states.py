@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from dmdd.safety.actions import Fault
 from dmdd.safety.rules import Source
 from dmdd.safety.states import LIT, SHOWING, TRANSITIONS, State, Trigger
 from dmdd.wire.feed import STATES
@@ -114,3 +115,14 @@ def test_every_state_and_input(name, state):
     assert (rig.core.fault is not None) == (rig.state == "fault")
     if state == rig.state == "fault":
         assert rig.core.fault.name == "first"
+
+
+@pytest.mark.parametrize(
+    ("latched", "park_requested", "state", "held"),
+    [(Fault("old", "from before"), False, "fault", False), (None, True, "parked", True)],
+)
+def test_what_the_last_guard_left_keeps_the_display_off(latched, park_requested, state, held):
+    rig = Rig()
+    rig.core.restore(latched, park_requested)
+    rig.run(1.0)
+    assert (rig.state, rig.core.fault, "requested" in rig.holds) == (state, latched, held)
