@@ -43,12 +43,12 @@ def own(file, key):
 def simulated_snapshots(board):
     with Simulation(board) as simulation:
         simulation.start()
-        recorder = simulation.engine.recorder
+        recorder = simulation.guard.recorder
         for _ in range(SNAPSHOTS):
             began_s = simulation.now_s
             simulation.run(0.25)
             extremes = recorder.rail_extremes(recorder.showing_since(began_s))
-            yield {"status": simulation.engine.status(), "rail_extremes": extremes}
+            yield {"status": simulation.guard.status(), "rail_extremes": extremes}
 
 
 class Car:

@@ -1,4 +1,4 @@
-"""The guard as a process: the engine's threads, the disk, the sockets and systemd."""
+"""The guard as a process: its threads, the disk, the sockets and systemd."""
 
 import errno
 import fcntl
@@ -15,9 +15,10 @@ from dmdd.board.model import Board
 from dmdd.board.paths import PathSettings
 from dmdd.errors import DmddError, InputError
 from dmdd.guard import realtime
-from dmdd.guard.engine import Engine, Happening
+from dmdd.guard.assembly import Assembly
 from dmdd.guard.parking import ControllerLine
 from dmdd.guard.polling import PinWatcher
+from dmdd.guard.records.events import Happening
 from dmdd.guard.records.journal import Dated
 from dmdd.guard.records.latch import first_cause
 from dmdd.guard.records.scribes import DiskScribe, RuntimeScribe
@@ -66,7 +67,7 @@ class Guard:
     ) -> None:
         self._lock_descriptor = take_lock(board.paths)
         try:
-            self.engine = Engine(board, ports, time, observe=observe)
+            self.parts = Assembly(board, ports, time, observe=observe)
         except BaseException:
             self._unlock()
             raise
@@ -77,8 +78,12 @@ class Guard:
         self._boot = os.urandom(8).hex()
         self._kernel_boot = clock.kernel_boot_id()
         self._numbers = itertools.count(1)
-        self._runtime, self._disk = RuntimeScribe(self.engine), DiskScribe(self.engine)
-        self._server = Server(self.engine, self._boot)
+        events, faults = self.parts.events, self.parts.faults
+        self._runtime = RuntimeScribe(board, events, faults, observe)
+        self._disk = DiskScribe(
+            board, events, faults, observe, self.parts.recorder, self.parts.core.rules
+        )
+        self._server = Server(self.parts, self._boot)
         self._pollers: list[threading.Thread] = []
         self._reporters: list[threading.Thread] = []
         self._stopping = threading.Event()
@@ -86,19 +91,19 @@ class Guard:
         self._feed_due_s = -inf if self._feed_period_s < inf else inf
 
     def start(self) -> None:
-        engine = self.engine
-        engine.on_event = self._announce
-        engine.on_cycle = self._end_cycle
-        engine.name_black_box = self._disk.shelf.next_name
-        engine.longest_tick_s = min(engine.longest_tick_s, self._feed_period_s)
-        if not engine.observe:
+        parts = self.parts
+        parts.events.on_event = self._announce
+        parts.supervisor.on_cycle = self._end_cycle
+        parts.faults.name_black_box = self._disk.shelf.next_name
+        parts.supervisor.period_s = min(parts.supervisor.period_s, self._feed_period_s)
+        if not parts.observe:
             self._restore()
         self._emit_start()
         self._open_sockets()
         self._runtime.settle()  # the stop hook's plan is in place before the display may start
-        for task in engine.tasks:
+        for task in parts.tasks:
             self._pollers.append(self._spawn(task.name, task.run))
-        for pin in engine.pin_watchers:
+        for pin in parts.inputs.pins:
             self._spawn(pin.name, partial(self._watch, pin))
         self._reporters.append(self._spawn("sockets", self._serve, background=True))
         for scribe in (self._runtime, self._disk):
@@ -106,9 +111,9 @@ class Guard:
 
     def stop(self) -> None:
         """Park, with every output, and end the threads. One on a hung bus is left behind."""
-        engine = self.engine
+        parts = self.parts
         self._park_for_good()
-        lines = [output.line for output in engine.parker.outputs]
+        lines = [output.line for output in parts.parker.outputs]
         commands = [line.job for line in lines if isinstance(line, ControllerLine)]
         # With no line among the outputs, the park rests on a command that is still on its way.
         give_up_s = time.monotonic() + STOP_WAIT_S
@@ -117,33 +122,33 @@ class Guard:
                 break
             time.sleep(0.005)
         self._stopping.set()
-        for task in engine.tasks:
+        for task in parts.tasks:
             task.stop()
         _join(self._pollers)
         if not self.crashed:
-            engine.emit("stop", self._stop_message())
+            parts.events.emit("stop", self._stop_message())
         self._server.stop()
         self._runtime.stop()
         self._disk.stop()
         _join(self._reporters)
-        engine.close()
+        parts.close()
         self._unlock()
 
     def _park_for_good(self) -> None:
         """The outputs are driven even if the core or the engine is what broke."""
-        with self.engine.lock:
+        with self.parts.lock:
             try:
-                self.engine.request("stop")
+                self.parts.commands.request("stop")
             except Exception:
                 self.crashed = True
                 log.get_logger().exception("the guard could not stop in the usual way")
             finally:
-                self.park_failure = self.engine.parker.park_all()
+                self.park_failure = self.parts.parker.park_all()
 
     def _stop_message(self) -> str:
         if self.park_failure:
             return f"the guard stopped, and could not park {self.park_failure}"
-        return "the guard stopped" + ("" if self.engine.observe else ", and the display is parked")
+        return "the guard stopped" + ("" if self.parts.observe else ", and the display is parked")
 
     def _serve(self) -> None:
         self._server.run(self._disk.earlier_events())
@@ -151,20 +156,18 @@ class Guard:
     def _restore(self) -> None:
         """Take over what the last guard left."""
         if fault := first_cause([self._runtime.latch, self._disk.latch]):
-            self.engine.restore_latch(fault)
             self._disk.copy_latch(self._runtime)
-        if self._runtime.park_requested:
-            self.engine.core.restore(None, park_requested=True)
+        self.parts.restore(fault, self._runtime.park_requested)
 
     def _emit_start(self) -> None:
-        engine, unclean = self.engine, self._disk.unclean
-        verb = "observes" if engine.observe else "guards"
-        message = f"dmdd {__version__} {verb} a {engine.board.profile.name}"
+        parts, unclean = self.parts, self._disk.unclean
+        verb = "observes" if parts.observe else "guards"
+        message = f"dmdd {__version__} {verb} a {parts.board.profile.name}"
         if unclean:
             message += "; the last guard's stop was unclean (a kill, a crash or a power cut)"
-        if engine.fault:
-            message += f"; still latched: {engine.fault['message']}"
-        engine.emit("start", message, version=__version__, unclean=unclean)
+        if parts.faults.latched:
+            message += f"; still latched: {parts.faults.latched['message']}"
+        parts.events.emit("start", message, version=__version__, unclean=unclean)
 
     def _open_sockets(self) -> None:
         try:
@@ -172,10 +175,10 @@ class Guard:
         except LookupError as error:
             raise InputError(f"--feed-group: {error}") from None
         except OSError as error:
-            message = f"cannot make the sockets in {self.engine.board.paths.runtime}: {error}"
+            message = f"cannot make the sockets in {self.parts.board.paths.runtime}: {error}"
             if error.errno not in DISK_TROUBLE:
                 raise InputError(message) from None
-            self.engine.warn("sockets", message)
+            self.parts.events.warn("sockets", message)
 
     def _announce(self, happening: Happening) -> None:
         event = Event(
@@ -200,7 +203,7 @@ class Guard:
             sdnotify.notify("WATCHDOG=1")
 
     def _watch(self, pin: PinWatcher) -> None:
-        look_s = self.engine.board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
+        look_s = self.parts.board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
         timeout_s = 0.0
         while not self._stopping.is_set():
             if pin.step(timeout_s):

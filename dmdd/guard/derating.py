@@ -1,7 +1,7 @@
 """The brightness cap and the fan. Each is a job of its own, so a slow one delays no park."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from dmdd.board.model import Board
 from dmdd.guard.inputs import Inputs
@@ -44,6 +44,26 @@ class DeratingJob(Job):
             return
         self._warn(f"{self._name}_failed", None)
         self._to_undo = derated
+
+
+class Derating:
+    """Tells each of the jobs when the core's wish changes."""
+
+    def __init__(self, jobs: Sequence[DeratingJob]) -> None:
+        self.wanted = False
+        self._jobs = jobs
+
+    def want(self, derated: bool) -> None:
+        if derated != self.wanted:
+            self.wanted = derated
+            for job in self._jobs:
+                job.want(derated)
+
+    def close(self) -> None:
+        """Undo it all, once the jobs' threads have stopped."""
+        for job in self._jobs:
+            job.want(False)
+            job.work()
 
 
 class _ControllerDerater:

@@ -8,28 +8,20 @@ from dmdd.board.rules import pin_source
 from dmdd.guard.polling import Job, PinWatcher, Poller, SignalJob, StatusJob
 from dmdd.hardware.chip import ChipStatus
 from dmdd.hardware.ports import Ports
-from dmdd.safety.rules import Rules
+from dmdd.safety.rules import LIGHT, Rules
 from dmdd.system.clock import Clock
 
 
 class Inputs:
-    def __init__(
-        self,
-        board: Board,
-        rules: Rules,
-        ports: Ports,
-        clock: Clock,
-        on_signals: Callable[[SignalJob, list[float | None]], None],
-        on_status: Callable[[StatusJob, ChipStatus | None], None],
-        on_pin: Callable[[PinWatcher, bool], None],
-    ) -> None:
+    def __init__(self, board: Board, rules: Rules, ports: Ports, clock: Clock) -> None:
         self.pollers: dict[str, Poller] = {}
         self.signal_jobs: list[SignalJob] = []
         self.status_jobs: dict[str, StatusJob] = {}
         self.pins = [
-            PinWatcher(pin_source(name), pin.open(ports), pin.pulse, on_pin)
+            PinWatcher(pin_source(name), pin.open(ports), pin.pulse)
             for name, pin in board.pins.items()
         ]
+        self._board = board
         self._rules = rules
         self._clock = clock
         self._timeouts_s = {source.name: source.timeout_s for source in rules.sources}
@@ -45,14 +37,27 @@ class Inputs:
             bus = settings.bus_name()
             for rails, signals in sorted(groups.items(), reverse=True):
                 period_ms = safety.rail_period_ms if rails else safety.temperature_period_ms
-                job = SignalJob(name, chip, signals, period_ms / 1000, now_s, on_signals)
+                job = SignalJob(name, chip, signals, period_ms / 1000, now_s)
                 self.signal_jobs.append(job)
                 self._job_of.update(dict.fromkeys(signals, job))
                 self.add_job(bus, job)
             if settings.flags():
-                status = StatusJob(name, chip, safety.status_period_ms / 1000, now_s, on_status)
+                status = StatusJob(name, chip, safety.status_period_ms / 1000, now_s)
                 self.status_jobs[name] = self._job_of[name] = status
                 self.add_job(bus, status)
+
+    def deliver_to(
+        self,
+        on_signals: Callable[[SignalJob, list[float | None]], None],
+        on_status: Callable[[StatusJob, ChipStatus | None], None],
+        on_pin: Callable[[PinWatcher, bool], None],
+    ) -> None:
+        for job in self.signal_jobs:
+            job.report = on_signals
+        for status_job in self.status_jobs.values():
+            status_job.report = on_status
+        for pin in self.pins:
+            pin.report = on_pin
 
     def add_job(self, bus: str, job: Job) -> None:
         self.pollers.setdefault(bus, Poller(bus, self._clock)).add(job)
@@ -84,6 +89,14 @@ class Inputs:
             if value is not None and max(since_s, now_s - self._timeouts_s[name]) < job.latest_s
         }
 
+    def with_light_ratio(
+        self, names: tuple[str, ...], values: list[float | None]
+    ) -> list[float | None]:
+        return [
+            self._board.light.ratio_at(value) if name == LIGHT and value is not None else value
+            for name, value in zip(names, values, strict=True)
+        ]
+
     def chip_statuses(self, now_s: float) -> list[ChipStatus]:
         return [
             job.latest
@@ -110,6 +123,13 @@ class Inputs:
     def last_error(self, source: str | None) -> OSError | None:
         readers: list[SignalJob | StatusJob | PinWatcher] = [*self._job_of.values(), *self.pins]
         return next((r.errors[source] for r in readers if source and source in r.errors), None)
+
+    def count_error(self, job: SignalJob | StatusJob, showing: bool) -> None:
+        """A chip that is off or booting is silent, and that is no error."""
+        job.error_count += showing or not self._board.chips[job.chip_name].silent_when_parked
+
+    def cycles(self) -> int:
+        return sum(job.cycles for job in self.signal_jobs)
 
     def read_errors(self) -> dict[str, int]:
         counts: dict[str, int] = defaultdict(int)

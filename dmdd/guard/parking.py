@@ -100,6 +100,11 @@ class Parker:
         """For a guard that is stopping, and will not be there to escalate. Return the failures."""
         return "; ".join(filter(None, (output.drive(run=False) for output in self.outputs)))
 
+    def close(self) -> None:
+        for output in self.outputs:
+            with contextlib.suppress(OSError):
+                output.line.close()
+
     def check(self, now_s: float) -> None:
         self._failed = [output for output in self._failed if output.drive(run=False)]
         if self.confirmed is False and any(map(self._is_confirmed, self._driven)):

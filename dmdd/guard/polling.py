@@ -101,7 +101,6 @@ class SignalJob(Job):
         signals: Mapping[str, SignalSettings],
         period_s: float,
         start_s: float,
-        report: Callable[["SignalJob", list[float | None]], None],
     ) -> None:
         super().__init__(period_s, start_s)
         self.chip_name = chip_name
@@ -110,10 +109,11 @@ class SignalJob(Job):
         self.latest_s = -inf
         self.errors: dict[str, OSError] = {}
         self.error_count = 0
+        self.cycles = 0
         self._chip = chip
         self._channels = tuple(signal.channel for signal in signals.values())
         self._scales = tuple((s.gain, s.offset) for s in signals.values())
-        self._report = report
+        self.report: Callable[[SignalJob, list[float | None]], None] = lambda *_: None
 
     def work(self) -> None:
         readings = self._chip.read(self._channels)
@@ -125,20 +125,14 @@ class SignalJob(Job):
         if None in values or self.errors:
             named = zip(self.names, readings, strict=True)
             self.errors = {name: error for name, error in named if isinstance(error, OSError)}
-        self._report(self, values)
+        self.report(self, values)
+        self.cycles += 1
 
 
 class StatusJob(Job):
     """Reads a chip's flags, and carries the park commands that are meant for it."""
 
-    def __init__(
-        self,
-        chip_name: str,
-        chip: Chip,
-        period_s: float,
-        start_s: float,
-        report: Callable[["StatusJob", ChipStatus | None], None],
-    ) -> None:
+    def __init__(self, chip_name: str, chip: Chip, period_s: float, start_s: float) -> None:
         super().__init__(period_s, start_s)
         self.chip_name = chip_name
         self.latest: ChipStatus | None = None
@@ -146,7 +140,7 @@ class StatusJob(Job):
         self.errors: dict[str, OSError] = {}
         self.error_count = 0
         self.chip = chip
-        self._report = report
+        self.report: Callable[[StatusJob, ChipStatus | None], None] = lambda *_: None
         # Other threads write the wish, and only this one writes what was done about it.
         # A wish is a new tuple each time, so asking for the same thing again is noticed.
         self._park_wish: tuple[bool] | None = None
@@ -181,21 +175,19 @@ class StatusJob(Job):
                 # It has woken by itself: park it again. If it parks by itself, it is left so.
                 self._park_done = None
         self.on_bus = False
-        self._report(self, status)
+        self.report(self, status)
 
 
 class PinWatcher:
     """Sleeps on a fault pin's edge, and confirms it by the level."""
 
-    def __init__(
-        self, name: str, pin: EdgeInput, pulse: bool, report: Callable[["PinWatcher", bool], None]
-    ) -> None:
+    def __init__(self, name: str, pin: EdgeInput, pulse: bool) -> None:
         self.name = name
         self.errors: dict[str, OSError] = {}
         self.glitches = 0
         self._pin = pin
         self._pulse = pulse
-        self._report = report
+        self.report: Callable[[PinWatcher, bool], None] = lambda *_: None
 
     def step(self, timeout_s: float) -> bool:
         """Report the pin after an edge or the time-out. Return whether it could be read."""
@@ -209,5 +201,5 @@ class PinWatcher:
             return False
         self.errors = {}
         self.glitches += seen and not asserted
-        self._report(self, asserted)
+        self.report(self, asserted)
         return True

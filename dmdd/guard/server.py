@@ -10,8 +10,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from dmdd.guard.assembly import Assembly
 from dmdd.guard.control import MAX_REQUEST_BYTES, parse_request
-from dmdd.guard.engine import Engine
 from dmdd.guard.records.journal import KEPT_EVENTS, Dated
 from dmdd.system import clock, log
 from dmdd.system.unix_socket import socket_address
@@ -51,8 +51,8 @@ def listen(path: Path, group: str | None = None) -> socket.socket:
 
 
 class Server:
-    def __init__(self, engine: Engine, boot: str) -> None:
-        self._engine = engine
+    def __init__(self, parts: Assembly, boot: str) -> None:
+        self._parts = parts
         self._hello = encode(Hello(type="hello", version=FEED_VERSION, boot=boot))
         self._history: deque[bytes] = deque(maxlen=KEPT_EVENTS)
         self._fresh: deque[Dated] = deque(maxlen=KEPT_EVENTS)
@@ -65,7 +65,7 @@ class Server:
         self._stopping = False
 
     def open(self, feed_group: str | None) -> None:
-        paths = self._engine.board.paths
+        paths = self._parts.board.paths
         for path, group, is_feed in (
             (paths.control_socket, None, False),
             (paths.feed_socket, feed_group, True),
@@ -115,13 +115,13 @@ class Server:
             self._send(client, b"".join(lines) + (b"" if client.unsent else snapshot))
 
     def _snapshot(self) -> bytes:
-        engine = self._engine
-        with engine.lock:
+        parts = self._parts
+        with parts.lock:
             now_s = time.monotonic()
-            status = engine.status()
-            entries = engine.recorder.showing_since(max(self._extremes_since_s, now_s - 1))
+            status = parts.status()
+            entries = parts.recorder.showing_since(max(self._extremes_since_s, now_s - 1))
         self._extremes_since_s, self._snapshot_due_s = now_s, now_s + SNAPSHOT_PERIOD_S
-        extremes = engine.recorder.rail_extremes(entries)
+        extremes = parts.recorder.rail_extremes(entries)
         return encode(
             Snapshot(
                 type="snapshot", uptime_s=clock.uptime_s(), status=status, rail_extremes=extremes
@@ -169,8 +169,8 @@ class Server:
         except ValueError as error:
             return encode({"error": str(error)})
         if request:
-            self._engine.request(request)
-        return encode({"status": self._engine.status()})
+            self._parts.commands.request(request)
+        return encode({"status": self._parts.status()})
 
     def _send(self, client: _Client, data: bytes) -> None:
         was_behind = bool(client.unsent)

@@ -1,17 +1,17 @@
 """The guard's state, as `dmdd status` and the service see it."""
 
-from typing import TYPE_CHECKING
-
 from dmdd.board.model import Board
 from dmdd.board.rules import limits_for
+from dmdd.guard.inputs import Inputs
+from dmdd.guard.parking import Parker
+from dmdd.guard.records.events import Events
+from dmdd.guard.records.faults import FaultLog
+from dmdd.safety.core import Core
 from dmdd.safety.rules import LIGHT, Rules
 from dmdd.safety.states import SHOWING
 from dmdd.safety.thermal import array_celsius
 from dmdd.system import log
 from dmdd.wire.feed import Status
-
-if TYPE_CHECKING:
-    from dmdd.guard.engine import Engine
 
 
 def fault_names(board: Board, rules: Rules) -> list[str]:
@@ -36,15 +36,30 @@ def fault_names(board: Board, rules: Rules) -> list[str]:
 class StatusView:
     """Works out once the parts that never change."""
 
-    def __init__(self, board: Board, rules: Rules) -> None:
+    def __init__(
+        self,
+        board: Board,
+        core: Core,
+        inputs: Inputs,
+        parker: Parker,
+        events: Events,
+        faults: FaultLog,
+        observe: bool,
+    ) -> None:
         self._board = board
-        self._thermal = rules.thermal
+        self._core = core
+        self._inputs = inputs
+        self._parker = parker
+        self._events = events
+        self._faults = faults
+        self._observe = observe
+        self._thermal = core.rules.thermal
         self._limits = limits_for(board)
         self._unwatched = board.unwatched_rails
-        self._no_faults = dict.fromkeys(fault_names(board, rules), 0)
+        self._no_faults = dict.fromkeys(fault_names(board, core.rules), 0)
 
-    def status(self, engine: "Engine", now_s: float) -> Status:
-        board, core, inputs = self._board, engine.core, engine.inputs
+    def status(self, now_s: float) -> Status:
+        board, core, inputs = self._board, self._core, self._inputs
         values = {name: round(value, 6) for name, value in inputs.readings(now_s).items()}
         rails = self._limits["rail_volts"]
         light_ratio = board.light.ratio_at(values[LIGHT]) if LIGHT in values else None
@@ -57,9 +72,9 @@ class StatusView:
             "device": board.device.id,
             "dmd": board.profile.name,
             "state": core.state.value,
-            "fault": engine.fault,
+            "fault": self._faults.latched,
             "holds": core.holds(now_s),
-            "warnings": [{"name": n, "message": text} for n, text in engine.warnings.items()],
+            "warnings": [{"name": n, "message": text} for n, text in self._events.warnings.items()],
             "array_celsius": celsius,
             "rails": {name: values[name] for name in rails if name in values},
             "unwatched_rails": self._unwatched,
@@ -67,14 +82,14 @@ class StatusView:
             "valid": {name: name in values for name in board.signals},
             "light_ratio": light_ratio,
             "colour_cycle": next((list(cycle) for cycle in cycles if cycle), None),
-            "park_confirmed": engine.parker.confirmed,
-            "observe": engine.observe,
+            "park_confirmed": self._parker.confirmed,
+            "observe": self._observe,
             "limits": self._limits,
             "counters": {
-                "faults": self._no_faults | engine.fault_counts,
+                "faults": self._no_faults | self._faults.counts,
                 "read_errors": inputs.read_errors(),
                 "glitches": core.glitches + sum(pin.glitches for pin in inputs.pins),
-                "cycles": engine.cycles,
+                "cycles": inputs.cycles(),
                 "log_drops": log.dropped(),
             },
         }

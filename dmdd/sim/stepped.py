@@ -1,4 +1,4 @@
-"""The guard's engine on a twin, in simulated time.
+"""The guard's parts on a twin, in simulated time.
 
 Each of the guard's threads is a greenlet here. One that waits for its bus lets the others run, as
 a thread would, so a slow or hung bus stalls only its own poller. The same seed gives the same run.
@@ -12,9 +12,10 @@ from typing import Self
 from greenlet import getcurrent, greenlet
 
 from dmdd.board.model import Board
+from dmdd.guard.assembly import Assembly
 from dmdd.guard.daemon import PIN_LOOKS
-from dmdd.guard.engine import Engine, Happening
 from dmdd.guard.polling import PinWatcher, Poller
+from dmdd.guard.records.events import Happening
 from dmdd.sim.twin import Twin
 from dmdd.system.clock import FakeClock
 
@@ -95,17 +96,17 @@ class Simulation:
     def __init__(self, board: Board, seed: int = 0) -> None:
         self.clock = Scheduler()
         self.twin = Twin(board, self.clock, seed)
-        self.engine = Engine(board, self.twin, self.clock)
+        self.guard = Assembly(board, self.twin, self.clock)
         self.events: list[Happening] = []
         self._done: Callable[[], object] = lambda: False
-        self.engine.on_event = self._note
+        self.guard.events.on_event = self._note
         self.twin.on_change = self._look
-        for task in self.engine.tasks:
+        for task in self.guard.tasks:
             rouse = self.clock.spawn(partial(_poll, task))
             for job in task.jobs:
                 job.wake = rouse
         look_s = board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
-        for watcher, pin in zip(self.engine.pin_watchers, self.twin.pins.values(), strict=True):
+        for watcher, pin in zip(self.guard.inputs.pins, self.twin.pins.values(), strict=True):
             pin.on_edge = self.clock.spawn(partial(self._watch, watcher, look_s))
 
     def __enter__(self) -> Self:
@@ -120,7 +121,7 @@ class Simulation:
 
     @property
     def state(self) -> str:
-        return self.engine.core.state.value
+        return self.guard.core.state.value
 
     @property
     def showing(self) -> bool:

@@ -66,7 +66,7 @@ def test_a_stuck_fan_delays_no_park():
 
 def test_a_guard_that_stops_puts_the_light_back():
     board, backlight, _ = lit_board()
-    at(board, WARM, "derated").engine.close()
+    at(board, WARM, "derated").guard.close()
     assert (backlight["brightness"], board.line.closed) == ("200", True)
 
 

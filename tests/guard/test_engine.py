@@ -21,7 +21,7 @@ def test_outputs_are_parked_from_the_moment_they_are_opened():
 def test_the_output_is_parked_before_anything_is_reported():
     board = ScriptedBoard().started()
     seen = []
-    board.engine.on_event = lambda event: seen.append((event.kind, board.line.on))
+    board.guard.events.on_event = lambda event: seen.append((event.kind, board.line.on))
     board.sensors.values["vbias"] = 12.0
     assert board.until("fault") <= 0.005 + 1e-9
     assert seen == [("fault", False), ("state", False)]
@@ -106,7 +106,7 @@ def test_a_fault_pin_parks_on_its_edge_with_no_poll():
     board = ScriptedBoard(pins={"pmic_int": PIN}).started()
     pin = board.ports.pins[4]
     pin.edge, pin.levels = True, [True]
-    board.engine.pin_watchers[0].step(0)
+    board.guard.inputs.pins[0].step(0)
     assert (board.status["fault"]["name"], board.line.on) == ("pin_pmic_int", False)
 
 
@@ -195,15 +195,15 @@ def test_the_array_temperature_follows_a_light_level_that_the_guard_has_read():
 
 def test_missed_periods_are_not_made_up_in_a_burst():
     board = ScriptedBoard().started()
-    cycles = board.engine.cycles
+    cycles = board.guard.inputs.cycles()
     board.clock.sleep(10)
-    assert board.run(0.004).engine.cycles - cycles <= 6
+    assert board.run(0.004).guard.inputs.cycles() - cycles <= 6
     assert board.run(1.0).status["state"] == "running"
 
 
 def test_rail_extremes_hold_the_reading_that_trips_and_neither_ramp():
     board = ScriptedBoard()
-    rails, recorder = board.sensors.values, board.engine.recorder
+    rails, recorder = board.sensors.values, board.guard.recorder
     rails.update(voffset=0.0, vbias=0.0, vreset=0.0)
     board.until("starting")
     board.run(0.02)

@@ -49,10 +49,10 @@ def test_the_last_output_failing_is_said_plainly():
 def test_an_output_that_cannot_be_released_latches(by_request):
     board = ScriptedBoard(park=[LINE, BACKUP])
     if by_request:
-        board.engine.request("park")
+        board.guard.commands.request("park")
         board.run(1.0)
     board.line.failures = 2
-    board.engine.request("resume")
+    board.guard.commands.request("resume")
     board.until("fault")
     assert board.status["fault"]["name"] == "output_failed"
     assert not board.line.on
@@ -112,7 +112,7 @@ def test_a_line_can_be_confirmed_by_the_controllers_mode():
 def test_clear_releases_the_backup_too():
     board = failed(ScriptedBoard(park=[BY_RAILS, BACKUP])).run(0.3)
     board.sensors.values["vbias"] = 18.0
-    board.engine.request("clear")
+    board.guard.commands.request("clear")
     status = board.started().status
     assert all(line.on for line in board.ports.lines.values())
     assert (status["fault"], status["park_confirmed"], status["warnings"]) == (None, None, [])

@@ -4,7 +4,7 @@ import threading
 import time
 
 from dmdd.guard import realtime
-from dmdd.guard.engine import Engine
+from dmdd.guard.assembly import Assembly
 from tests.support.rig import RAIL_NAMES
 from tests.support.scripted import FakePorts, ScriptedBoard
 from tests.support.waiting import wait_for
@@ -17,8 +17,8 @@ def test_a_thread_that_is_ready_to_run_counts_as_preempted():
 
 def test_a_reader_is_starved_until_it_is_on_its_bus():
     scripted = ScriptedBoard(safety={"rail_period_ms": 1000, "rail_timeout_ms": 5000})
-    engine = Engine(scripted.board, FakePorts(), time)
-    poller, inputs = engine.inputs.pollers["bus-1"], engine.inputs
+    guard = Assembly(scripted.board, FakePorts(), time)
+    poller, inputs = guard.inputs.pollers["bus-1"], guard.inputs
     on_bus, bus_is_free = threading.Event(), threading.Event()
     scripted.sensors.read_channel = lambda _: on_bus.set() or float(bus_is_free.wait())
     thread = threading.Thread(target=poller.run, daemon=True)
@@ -27,7 +27,7 @@ def test_a_reader_is_starved_until_it_is_on_its_bus():
 
     inputs.reread(("vbias",))
     wait_for(lambda: inputs.starved() == (), "the thread to sleep on its bus")
-    with engine.lock:  # it has its readings now, and cannot hand them in
+    with guard.lock:  # it has its readings now, and cannot hand them in
         bus_is_free.set()
         wait_for(lambda: inputs.starved() == RAIL_NAMES, "the thread to come off its bus")
     wait_for(lambda: inputs.starved() == (), "the readings")

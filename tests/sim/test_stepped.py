@@ -52,7 +52,7 @@ def test_a_hung_bus_stalls_only_its_own_poller():
         simulation.run(0.5)
         onset_s = inject(simulation.twin, "vbias-collapse").onset_s
         simulation.run(0.1)
-        assert simulation.engine.fault["name"] == "vbias_low"
+        assert simulation.guard.faults.latched["name"] == "vbias_low"
         assert simulation.twin.power.parked_s - onset_s < 0.006
 
 
@@ -79,7 +79,7 @@ def test_a_finished_simulation_is_freed_even_with_a_thread_hung():
     with Simulation(plain()) as simulation:
         inject(simulation.twin, "board-bus-hung")
         simulation.run(1)
-    engine = weakref.ref(simulation.engine)
+    guard = weakref.ref(simulation.guard)
     del simulation
     gc.collect()
-    assert engine() is None
+    assert guard() is None

@@ -84,7 +84,7 @@ def test_the_thermal_mass_follows_the_light_with_its_time_constant():
 def test_a_board_with_tighter_limits_is_trimmed_to_lie_inside_them():
     with Simulation(tightened()) as simulation:
         assert simulation.start()
-        status = simulation.engine.status()
+        status = simulation.guard.status()
     assert 18.05 < status["rails"]["vbias"] < status["rails"]["voffset"] + 8.2
     assert 33 < status["array_celsius"] < 67
 
@@ -96,7 +96,7 @@ def test_derating_dims_the_light_and_raises_the_fan_until_it_is_over():
         inject(twin, "warm")
         simulation.run(10)
         assert (simulation.state, twin.light_ratio, twin.fan_raised) == ("derated", 0.5, True)
-        assert simulation.engine.status()["light_ratio"] == 0.5
+        assert simulation.guard.status()["light_ratio"] == 0.5
         twin.repair()
         simulation.run(30)
         assert (simulation.state, twin.light_ratio, twin.fan_raised) == ("running", 1.0, False)

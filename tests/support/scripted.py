@@ -1,10 +1,10 @@
-"""The guard's engine on a fake clock, over chips and lines that a test sets by hand."""
+"""The guard's parts on a fake clock, over chips and lines that a test sets by hand."""
 
 import errno
 from typing import Any
 
 from dmdd.board.load import parse_board
-from dmdd.guard.engine import Engine
+from dmdd.guard.assembly import Assembly
 from dmdd.hardware.chip import Channel, Chip, ChipSettings, ChipStatus
 from dmdd.system.clock import FakeClock
 from tests.support.boards import board_table, merged
@@ -180,9 +180,10 @@ class ScriptedBoard:
         self.board = parse_board(merged(table, changes))
         self.clock = FakeClock(1000.0)
         self.ports = ports or FakePorts()
-        self.engine = Engine(self.board, self.ports, self.clock, latched, observe)
+        self.guard = Assembly(self.board, self.ports, self.clock, observe)
+        self.guard.restore(latched)
         self.events = []
-        self.engine.on_event = self.events.append
+        self.guard.events.on_event = self.events.append
         self.hung_buses = set()
 
     @property
@@ -191,18 +192,18 @@ class ScriptedBoard:
 
     @property
     def status(self):
-        return self.engine.status()
+        return self.guard.status()
 
     @property
     def warnings(self):
-        return self.engine.warnings
+        return self.guard.events.warnings
 
     def step(self):
-        tasks = [task for task in self.engine.tasks if task.name not in self.hung_buses]
+        tasks = [task for task in self.guard.tasks if task.name not in self.hung_buses]
         task = min(tasks, key=lambda task: task.due_s)
         self.clock.now_s = max(self.clock.now_s, task.due_s)
         task.step()
-        for pin in self.engine.pin_watchers:
+        for pin in self.guard.inputs.pins:
             pin.step(0)
 
     def run(self, seconds):
@@ -214,7 +215,7 @@ class ScriptedBoard:
     def until(self, state, limit_s=10.0):
         """Step until the state is reached, and return how long that took."""
         start_s = self.clock.now_s
-        while self.engine.core.state != state:
+        while self.guard.core.state != state:
             assert self.clock.now_s - start_s < limit_s, self.status
             self.step()
         return self.clock.now_s - start_s

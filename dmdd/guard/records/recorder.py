@@ -43,7 +43,7 @@ class Recorder:
     def showing_since(self, start_s: float) -> list[Entry]:
         """The newest entries that found the display showing, so none of a rail's ramps.
 
-        The reading that trips a fault is one of them. The caller holds the engine's lock.
+        The reading that trips a fault is one of them. The caller holds the guard's lock.
         """
         checkpoints = reversed(self._checkpoints)
         marked_s, checkpoint = next(checkpoints)

@@ -13,11 +13,15 @@ from math import inf
 from pathlib import Path
 
 from dmdd import __version__
+from dmdd.board.model import Board
 from dmdd.guard import stop_hook
-from dmdd.guard.engine import Engine
 from dmdd.guard.records import black_box
+from dmdd.guard.records.events import Events
+from dmdd.guard.records.faults import FaultLog
 from dmdd.guard.records.journal import KEPT_EVENTS, Dated, Journal
 from dmdd.guard.records.latch import Latch
+from dmdd.guard.records.recorder import Recorder
+from dmdd.safety.rules import Rules
 from dmdd.system.durable import sync_folder, write_atomically
 from dmdd.wire.feed import Event, FaultRecord
 
@@ -33,14 +37,26 @@ REQUEST_FILE = "park-requested"
 class Scribe:
     """Keeps a list of the writes owed to a folder, and works it off until each has succeeded."""
 
-    def __init__(self, engine: Engine, name: str, folder: Path, sync: bool) -> None:
+    def __init__(
+        self,
+        board: Board,
+        events: Events,
+        faults: FaultLog,
+        observe: bool,
+        name: str,
+        folder: Path,
+        sync: bool,
+    ) -> None:
         self.name = name
-        self.latch = Latch(folder, engine.board.safety.latch == "boot", sync)
-        self._engine = engine
+        self.latch = Latch(folder, board.safety.latch == "boot", sync)
+        self._board = board
+        self._events = events
+        self._faults = faults
+        self._observe = observe
         self._folder = folder
         self._busy_since_s = inf
         self._inbox: queue.SimpleQueue[Dated | None] = queue.SimpleQueue()
-        plan = stop_hook.encode_plan(engine.board, engine.observe)
+        plan = stop_hook.encode_plan(board, observe)
         self._owed: dict[str, Callable[[], None]] = {
             "park plan": partial(write_atomically, folder / stop_hook.PLAN_FILE, plan, sync=sync)
         }
@@ -78,19 +94,19 @@ class Scribe:
         causes = ", ".join(dict.fromkeys(failures.values()))
         what = "the latch" if "latch" in failures else "its records"
         message = f"the guard cannot save {what} in {self._folder}: {causes}"
-        self._engine.warn(self.name, message if causes else None)
+        self._events.warn(self.name, message if causes else None)
 
     def report_hang(self, now_s: float) -> None:
         """For another thread to call, since one that hangs cannot say so."""
         if now_s - self._busy_since_s >= HUNG_S:
-            self._engine.warn(self.name, f"the guard gets no answer from {self._folder}")
+            self._events.warn(self.name, f"the guard gets no answer from {self._folder}")
 
     def _wait_s(self) -> float:
         return RETRY_S
 
     def _note(self, dated: Dated) -> None:
         event = dated.event
-        if self._engine.observe:  # an observer's latch is its own
+        if self._observe:  # an observer's latch is its own
             return
         if event["kind"] == "fault":
             self.latch.set(event["detail"]["fault"], event["kernel_boot"], event["uptime_s"])
@@ -102,9 +118,7 @@ class Scribe:
     def _look_around(self, now_s: float) -> None:
         if (true_time := self.latch.redate()) is not None:
             self._owe_latch()
-            with self._engine.lock:
-                if self._engine.fault:
-                    self._engine.fault = {**self._engine.fault, "time": true_time}
+            self._faults.redate(true_time)
 
     def _owe_latch(self) -> None:
         self._owed = {"latch": self.latch.save} | self._owed  # ahead of all else
@@ -116,24 +130,38 @@ class Scribe:
 class RuntimeScribe(Scribe):
     """What must outlive this process."""
 
-    def __init__(self, engine: Engine) -> None:
-        super().__init__(engine, "runtime_storage", engine.board.paths.runtime, sync=False)
+    def __init__(self, board: Board, events: Events, faults: FaultLog, observe: bool) -> None:
+        super().__init__(
+            board, events, faults, observe, "runtime_storage", board.paths.runtime, sync=False
+        )
         self.park_requested = _exists(self._folder / REQUEST_FILE)
 
     def _note(self, dated: Dated) -> None:
         super()._note(dated)
         event = dated.event
         command = event["detail"].get("command")
-        if command in ("park", "resume") and not self._engine.observe:
+        if command in ("park", "resume") and not self._observe:
             self._owe_mark(REQUEST_FILE, command == "park")
 
 
 class DiskScribe(Scribe):
     """What must outlive the power."""
 
-    def __init__(self, engine: Engine) -> None:
-        super().__init__(engine, "storage", engine.board.paths.guard_state, sync=True)
-        self.shelf = black_box.Shelf(self._folder / black_box.FOLDER, engine.board.black_box.keep)
+    def __init__(
+        self,
+        board: Board,
+        events: Events,
+        faults: FaultLog,
+        observe: bool,
+        recorder: Recorder,
+        rules: Rules,
+    ) -> None:
+        super().__init__(
+            board, events, faults, observe, "storage", board.paths.guard_state, sync=True
+        )
+        self._recorder = recorder
+        self._rules = rules
+        self.shelf = black_box.Shelf(self._folder / black_box.FOLDER, board.black_box.keep)
         self.unclean = _exists(self._folder / RUNNING_FILE)
         self._owe_mark(RUNNING_FILE, True)
         self._journal = Journal(self._folder / "events.jsonl")
@@ -157,7 +185,7 @@ class DiskScribe(Scribe):
             self._earlier.put(self._journal.load())
         except OSError as error:
             self._earlier.put([])
-            self._engine.emit("warning", f"earlier events are lost: {error}", name=self.name)
+            self._events.emit("warning", f"earlier events are lost: {error}", name=self.name)
         super().run()
 
     def earlier_events(self) -> list[bytes]:
@@ -167,7 +195,7 @@ class DiskScribe(Scribe):
             return []
 
     def _wait_s(self) -> float:
-        after_s = self._engine.board.black_box.after_s
+        after_s = self._board.black_box.after_s
         waits_s = (fault_s + after_s - time.monotonic() for fault_s, _ in self._boxes)
         return max(0.0, min([RETRY_S, *waits_s]))
 
@@ -183,18 +211,18 @@ class DiskScribe(Scribe):
 
     def _look_around(self, now_s: float) -> None:
         super()._look_around(now_s)
-        engine, settings = self._engine, self._engine.board.black_box
+        settings = self._board.black_box
         while self._boxes and now_s >= self._boxes[0][0] + settings.after_s:
             # Only the newest waits for a disk that keeps failing, so memory stays bounded.
             self.settle()
             fault_s, fault = self._boxes.pop(0)
-            window = engine.recorder.window(fault_s - settings.before_s, fault_s + settings.after_s)
+            window = self._recorder.window(fault_s - settings.before_s, fault_s + settings.after_s)
             about = {
                 "dmdd": __version__,
-                "device": engine.board.device.id,
-                "dmd": engine.board.profile.name,
+                "device": self._board.device.id,
+                "dmd": self._board.profile.name,
             }
-            content = black_box.encode(about, fault, engine.core.rules, fault_s, window)
+            content = black_box.encode(about, fault, self._rules, fault_s, window)
             self._owed["black box"] = partial(self.shelf.save, str(fault["black_box"]), content)
 
 

@@ -47,7 +47,7 @@ class _Trial:
         began_s = self._simulation.now_s
         self._play(faults)
         if faults[0].at_startup:
-            self._simulation.engine.request("resume")
+            self._simulation.guard.commands.request("resume")
         park = self._wait_for_park()
         if park:
             self._judge_park(park)
@@ -62,9 +62,9 @@ class _Trial:
     def _start(self, stay_parked: bool) -> None:
         simulation, safety = self._simulation, self._board.safety
         if stay_parked:
-            simulation.engine.request("park")
+            simulation.guard.commands.request("park")
             simulation.run((safety.rest_ms + safety.temperature_timeout_ms) / 1000)
-            started = simulation.engine.status()["holds"] == ["requested"]
+            started = simulation.guard.status()["holds"] == ["requested"]
         elif simulation.start():
             # The fault falls anywhere in each of the guard's periods.
             longest_ms = max(safety.temperature_period_ms, safety.status_period_ms)
@@ -165,7 +165,7 @@ class _Trial:
         return max(park.at_s, power.parked_s)
 
     def _unconfirmed(self) -> bool:
-        return "park_unconfirmed" in self._simulation.engine.warnings
+        return "park_unconfirmed" in self._simulation.guard.events.warnings
 
     def _judge_lesser_reactions(self) -> None:
         if not self._simulation.showing:
@@ -197,7 +197,7 @@ class _Trial:
         """A failing sensor may give no reading, and never a wrong one."""
         sensor = self._board.temperature_point
         true_celsius = self._twin.heat.celsius(self._simulation.now_s)
-        for at_s, kind, *entry in self._simulation.engine.recorder.entries:
+        for at_s, kind, *entry in self._simulation.guard.recorder.entries:
             if kind == "read" and at_s >= began_s and sensor in entry[0]:
                 celsius = entry[1][entry[0].index(sensor)]
                 if celsius is not None and abs(celsius - true_celsius) > WRONG_CELSIUS:
@@ -211,10 +211,10 @@ class _Trial:
         twin.repair()
         if park.reaction == "latch":
             simulation.run(safety.rest_ms / 1000 + budgets.CONVERSION_S)
-            fault = simulation.engine.fault
+            fault = simulation.guard.faults.latched
             if simulation.state != "fault" or fault is None or fault["name"] != park.cause:
                 raise Finding("missed", f"the latch on {park.cause} did not hold")
-            simulation.engine.request("clear")
+            simulation.guard.commands.request("clear")
         else:
             heat.force(slope(now_s, heat.celsius(now_s), heat.ambient_celsius, COOLING_S))
             limit_s = COOLING_S + safety.dwell_s + safety.thermal_retry_s

@@ -95,9 +95,9 @@ class _Trip:
     def _pause(self) -> None:
         simulation = self._simulation
         hold, release = self._random.choice(PAUSES)
-        simulation.engine.request(hold)
+        simulation.guard.commands.request(hold)
         simulation.run(self._random.uniform(*PAUSE_S))
-        simulation.engine.request(release)
+        simulation.guard.commands.request(release)
         self._start()
         self._judged_events = len(simulation.events)
 

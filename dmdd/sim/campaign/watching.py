@@ -35,6 +35,6 @@ def first_park(simulation: Simulation, first_event: int) -> Seen | None:
 
 
 def not_showing(simulation: Simulation, outcome: Outcome) -> Finding:
-    status = simulation.engine.status()
+    status = simulation.guard.status()
     why = status["fault"]["message"] if status["fault"] else ", ".join(status["holds"])
     return Finding(outcome, f"{status['state']}: {why or 'the mirrors are parked'}")

@@ -12,7 +12,10 @@ def test_behind_a_hung_disk_events_are_dropped_and_the_latch_is_not(tmp_path, mo
     board = ScriptedBoard(paths={"state": str(tmp_path)}).started()
     board.sensors.values["vbias"] = 12.0
     board.until("fault")
-    scribe = scribes.DiskScribe(board.engine)
+    guard = board.guard
+    scribe = scribes.DiskScribe(
+        board.board, guard.events, guard.faults, False, guard.recorder, guard.core.rules
+    )
     for happening in [*board.happened("state")[:1] * 100, *board.happened("fault")]:
         event = {"kind": happening.kind, "detail": happening.detail}
         event |= {"kernel_boot": "boot", "uptime_s": 1.0}

@@ -17,7 +17,7 @@ def hud(change=lambda table: None, dmd="DLP3940S-Q1"):
 
 def fault_after(sim, seconds):
     sim.run(seconds, lambda: sim.state == "fault")
-    return sim.engine.fault and sim.engine.fault["name"]
+    return sim.guard.faults.latched and sim.guard.faults.latched["name"]
 
 
 def all_through_the_controller(table):
@@ -51,13 +51,13 @@ def by_command_only(table):
 def test_a_dlpc23x_board_runs_parks_on_an_error_and_recovers(wiring):
     with hud(wiring) as sim:
         assert sim.start()
-        assert fault_after(sim, 5) is None and not sim.engine.warnings
+        assert fault_after(sim, 5) is None and not sim.guard.events.warnings
         inject(sim.twin, "controller-operational-error")
         assert fault_after(sim, 0.2) == "controller_operational_error"
         assert sim.run(0.2, lambda: sim.twin.power.parked)
         sim.twin.repair()
         sim.run(1)
-        sim.engine.request("clear")
+        sim.guard.commands.request("clear")
         assert sim.start() and fault_after(sim, 2) is None
 
 
@@ -72,7 +72,7 @@ def test_errors_from_before_the_guard_started_do_not_park():
     with hud(by_command_only) as sim:
         sim.twin.models["controller"].log(0xC001)
         assert sim.start() and fault_after(sim, 5) is None
-        assert list(sim.engine.warnings) == ["controller_errors_logged"]
+        assert list(sim.guard.events.warnings) == ["controller_errors_logged"]
 
 
 @pytest.mark.parametrize(("cleared_after_s", "fault"), [(0.3, None), (10, "pmic_watchdog_1")])
@@ -92,6 +92,6 @@ def test_the_controller_parks_when_proj_on_is_stuck(dmd):
         assert sim.start()
         sim.run(1)
         sim.twin.park_lines[0].failure = "stuck"
-        sim.engine.request("park")
+        sim.guard.commands.request("park")
         assert not sim.run(0.4, lambda: sim.twin.power.parked)
         assert sim.run(0.3, lambda: sim.twin.power.parked)

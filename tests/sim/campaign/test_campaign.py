@@ -47,7 +47,7 @@ def test_healthy_noisy_driving_never_parks(dmd):
 @pytest.mark.parametrize("board", [fully_fitted, lambda: demo("DLP3940S-Q1")])
 def test_every_fault_that_the_guard_can_latch_is_provoked_by_some_fault(board):
     with Simulation(board()) as simulation:
-        latches = fault_names(simulation.twin.board, simulation.engine.core.rules)
+        latches = fault_names(simulation.twin.board, simulation.guard.core.rules)
         provoked = {
             cause for fault in catalogue(simulation.twin).values() for cause in fault.causes
         }

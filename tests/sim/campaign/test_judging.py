@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import dmdd.sim
-from dmdd.guard import derating, engine, parking
+from dmdd.guard import assembly, derating, parking
 from dmdd.hardware.chips import hwmon
 from dmdd.safety import core, suspicion
 from dmdd.safety.states import TRANSITIONS, State, Trigger
@@ -24,7 +24,7 @@ def outcomes(*faults, board=plain):
 @pytest.fixture
 def bend_rules(monkeypatch):
     """Give the guard other rules than the board file calls for."""
-    true_rules_for = engine.rules_for
+    true_rules_for = assembly.rules_for
 
     def bend(table, **changes):
         def bent_rules_for(board):
@@ -37,7 +37,7 @@ def bend_rules(monkeypatch):
             bent = tuple(map(change, part)) if isinstance(part, tuple) else change(part)
             return replace(rules, **{table: bent})
 
-        monkeypatch.setattr(engine, "rules_for", bent_rules_for)
+        monkeypatch.setattr(assembly, "rules_for", bent_rules_for)
 
     return bend
 
@@ -70,7 +70,7 @@ def test_a_wrong_hot_limit_is_found(bend_rules, shift, outcome):
 
 
 def test_a_guard_that_waits_a_period_to_read_again_is_late(monkeypatch):
-    monkeypatch.setattr(engine.Inputs, "reread", lambda self, sources: None)
+    monkeypatch.setattr(assembly.Inputs, "reread", lambda self, sources: None)
     assert outcomes("vbias-collapse") == {"late"}
 
 

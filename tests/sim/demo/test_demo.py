@@ -224,7 +224,7 @@ def test_the_view_fits_80_by_24_with_nothing_cut(dmd):
     board = demo(dmd)
     with Simulation(board) as simulation:
         simulation.start()
-        status = simulation.engine.status()
+        status = simulation.guard.status()
     chips = [chip.driver for chip in board.chips.values()]
     urls = ("http://127.0.0.1:45678", "mqtt://127.0.0.1:45679")
     scene = Scene(dmd, chips, *urls, "/tmp/dmdd-demo-abcdefgh/board.toml", status=status)

@@ -30,12 +30,14 @@ def verdict(*arguments):
 def recorded(board, folder):
     """Run to the fault and past it, and save the record as the guard does."""
     board.until("fault")
-    engine, fault_s = board.engine, board.happened("fault")[-1].at_s
+    guard, fault_s = board.guard, board.happened("fault")[-1].at_s
     board.run(0.5)
-    window = engine.recorder.window(fault_s - 5, fault_s + 0.5)
+    window = guard.recorder.window(fault_s - 5, fault_s + 0.5)
     about = {"device": "hud-01", "dmd": "DLP3940S-Q1"}
     path = folder / "record.jsonl"
-    path.write_bytes(black_box.encode(about, engine.fault, engine.core.rules, fault_s, window))
+    path.write_bytes(
+        black_box.encode(about, guard.faults.latched, guard.core.rules, fault_s, window)
+    )
     return path
 
 
@@ -65,11 +67,11 @@ def test_so_does_one_with_parks_heat_and_earlier_faults_in_it(tmp_path, seed):
     for _ in range(12):
         board.sensors.values["diode"] = chance.choice([40, 40, 95, 103, -39])
         board.sensors.values["vdd"] = chance.choice([1.8, 1.8, 1.8, 2.5])
-        board.engine.request(chance.choice(["park", "resume", "resume", "clear"]))
+        board.guard.commands.request(chance.choice(["park", "resume", "resume", "clear"]))
         board.run(chance.uniform(0.01, 1.2))
     board.sensors.values.update(MIRROR_RAILS_OFF, diode=40, vdd=1.8)
-    board.run(0.01).engine.request("clear")
-    board.engine.request("resume")
+    board.run(0.01).guard.commands.request("clear")
+    board.guard.commands.request("resume")
     report = verdict(recorded(board, tmp_path))
     assert report["same_verdict"], report
 

@@ -1,0 +1,27 @@
+"""What a person, or the system, asks of a running guard."""
+
+import threading
+
+from dmdd.guard.engine import Engine
+from dmdd.guard.records.recorder import Recorder
+from dmdd.safety.core import Core, Request
+from dmdd.system.clock import Clock
+
+
+class Commands:
+    def __init__(
+        self, lock: threading.RLock, clock: Clock, core: Core, engine: Engine, recorder: Recorder
+    ) -> None:
+        self._lock = lock
+        self._clock = clock
+        self._core = core
+        self._engine = engine
+        self._recorder = recorder
+
+    def request(self, command: Request) -> None:
+        with self._lock:
+            now_s = self._clock.monotonic()
+            self._recorder.entries.append((now_s, "request", command))
+            actions = self._core.request(command, now_s)
+            # A stop has an event of its own, once it is done.
+            self._engine.apply(actions, now_s, None if command == "stop" else command)

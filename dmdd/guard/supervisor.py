@@ -1,0 +1,81 @@
+"""The end of each safety cycle: judge what did not happen, and only then show signs of life."""
+
+import contextlib
+import threading
+from collections.abc import Callable
+from math import inf
+
+from dmdd.board.model import Board
+from dmdd.errors import DmddError
+from dmdd.guard.engine import Engine
+from dmdd.guard.polling import Job
+from dmdd.guard.records.events import Events
+from dmdd.hardware.ports import Ports
+from dmdd.safety.rules import Rules
+from dmdd.safety.suspicion import GRACE_SHARE
+from dmdd.system.clock import Clock
+
+LONGEST_TICK_S = 0.1
+
+
+class Heartbeat:
+    """The line that an outside watchdog listens to. Without one, this does nothing."""
+
+    def __init__(self, board: Board, ports: Ports, events: Events, observe: bool) -> None:
+        settings = None if observe else board.heartbeat
+        try:
+            self._line = settings.open(ports) if settings else None
+        except OSError as error:
+            raise DmddError(f"cannot claim the heartbeat line: {error}") from error
+        self._period_s = settings.period_ms / 1000 if settings else inf
+        self._events = events
+        self._due_s, self._level = -inf, False
+
+    def beat(self, now_s: float) -> float:
+        """Toggle the line if it is time, and return when it next is."""
+        if self._line is None:
+            return inf
+        if now_s >= self._due_s:
+            self._due_s, self._level = now_s + self._period_s, not self._level
+            try:
+                self._line.set(self._level)
+                self._events.warn("heartbeat_failed", None)
+            except OSError as error:
+                self._events.warn("heartbeat_failed", f"cannot toggle the heartbeat line: {error}")
+        return self._due_s
+
+    def close(self) -> None:
+        if self._line is not None:
+            with contextlib.suppress(OSError):
+                self._line.close()
+
+
+class Supervisor(Job):
+    """Has no grid: each tick says when the next is due."""
+
+    def __init__(
+        self,
+        lock: threading.RLock,
+        clock: Clock,
+        rules: Rules,
+        engine: Engine,
+        heartbeat: Heartbeat,
+    ) -> None:
+        shortest_timeout_s = min(source.timeout_s for source in rules.sources)
+        super().__init__(min(LONGEST_TICK_S, shortest_timeout_s * (1 - GRACE_SHARE)), -inf)
+        # Runs under the lock, so it must not wait.
+        self.on_cycle: Callable[[float], None] = lambda now_s: None
+        self._lock = lock
+        self._clock = clock
+        self._engine = engine
+        self._heartbeat = heartbeat
+        engine.on_change = self.hurry
+
+    def run(self, now_s: float) -> None:
+        with self._lock:
+            now_s = self._clock.monotonic()  # the lock may have taken a while
+            self.due_s = inf
+            due_s = min(now_s + self.period_s, self._engine.tick(now_s))
+            # The tick itself may have hurried the next one.
+            self.due_s = min(self.due_s, due_s, self._heartbeat.beat(now_s))
+            self.on_cycle(now_s)
