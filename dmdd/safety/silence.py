@@ -28,8 +28,8 @@ class SilenceMonitor:
     def take(self, signals: Sequence[str], values: Sequence[float | None], now_s: float) -> None:
         """Note which reads worked, and which failed."""
         heard_s = self._heard_s
-        for index, name in enumerate(signals):
-            if values[index] is not None:
+        for name, value in zip(signals, values, strict=True):
+            if value is not None:
                 heard_s[name] = now_s
             elif self._failing_since_s.get(name, -inf) < heard_s.get(name, -inf):
                 self._failing_since_s[name] = now_s
