@@ -11,7 +11,7 @@ from dmdd.system.clock import FakeClock
 from tests.support.waiting import wait_for
 
 SAY = (
-    "import logging; from dmdd import log; log.configure('guard');"
+    "import logging; from dmdd.system import log; log.configure('guard');"
     "log.get_logger().error('vbias is low', volts=12.0); logging.warning('from a library')"
 )
 
