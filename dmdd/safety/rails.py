@@ -25,6 +25,8 @@ class RailMonitor:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self._rails = {rail.name: rail for rail in rules.rails}
+        self._ranges = [(rail.name, rail.min_volts, rail.max_volts) for rail in rules.rails]
+        self._pairs = [(pair.first, pair.second, pair.max_volts) for pair in rules.differences]
         self._volts: dict[str, float] = {}
         self._in_range_since_s: dict[str, float] = {}
         self._armed: set[str] = set()
@@ -47,11 +49,11 @@ class RailMonitor:
         for index, name in enumerate(names):
             if (value := values[index]) is not None:
                 volts[name] = value
-        for rail in self._rules.rails:
-            if not rail.min_volts <= volts[rail.name] <= rail.max_volts:
+        for name, min_volts, max_volts in self._ranges:
+            if not min_volts <= volts[name] <= max_volts:
                 return False
-        for pair in self._rules.differences:
-            if not -pair.max_volts <= volts[pair.first] - volts[pair.second] <= pair.max_volts:
+        for first, second, max_volts in self._pairs:
+            if abs(volts[first] - volts[second]) > max_volts:
                 return False
         return not self._suspicions.pending
 

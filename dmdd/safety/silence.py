@@ -28,6 +28,10 @@ class SilenceMonitor:
     def take(self, signals: Sequence[str], values: Sequence[float | None], now_s: float) -> None:
         """Note which reads worked, and which failed."""
         heard_s = self._heard_s
+        if len(values) == len(signals) and None not in values:  # the usual case, and quicker
+            for name in signals:
+                heard_s[name] = now_s
+            return
         for name, value in zip(signals, values, strict=True):
             if value is not None:
                 heard_s[name] = now_s
