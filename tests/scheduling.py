@@ -15,7 +15,7 @@ SERVER_EVENTS = {"subprocess.Popen", "os.fork", "socket.bind"}
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--quick", action="store_true", help="skip each test that starts a process or a server"
+        "--quick", action="store_true", help="skip the tests that start a server, or are slow"
     )
 
 
@@ -35,6 +35,14 @@ def pytest_itemcollected(item):
     ]
     if homes:
         item.add_marker(pytest.mark.xdist_group(min(homes, key=len)))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A fixture is shared because it is costly, and a random search runs many examples."""
+    marks = {mark.name for mark in item.iter_markers()}
+    if item.config.option.quick and marks & {"slow", "xdist_group", "hypothesis"}:
+        pytest.skip("is slow")
 
 
 def pytest_configure(config):

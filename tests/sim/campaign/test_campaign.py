@@ -9,6 +9,8 @@ from dmdd.sim.faults import catalogue
 from dmdd.sim.stepped import Simulation
 from tests.sim.boards import ODD_BOARDS, demo, fully_fitted
 
+pytestmark = pytest.mark.slow
+
 PAIRS = 15
 
 

@@ -9,6 +9,8 @@ from dmdd.guard import parking
 from dmdd.sim.demo.stage import toml_text
 from tests.sim.boards import plain_table
 
+pytestmark = pytest.mark.slow
+
 
 def campaign(*arguments):
     return CliRunner().invoke(cli, ["campaign", *map(str, arguments)])

@@ -15,6 +15,8 @@ from dmdd.sim.campaign.plan import Campaign, Job
 from dmdd.sim.faults.outputs import park_path
 from tests.sim.boards import GPIO, PROJ_ON, fully_fitted, plain
 
+pytestmark = pytest.mark.slow
+
 
 def outcomes(*faults, board=plain):
     campaign = Campaign([board()])

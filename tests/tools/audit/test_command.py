@@ -10,6 +10,8 @@ from dmdd.tools.audit import envelope
 from dmdd.tools.audit.capture import lines
 from tests.support.waveforms import EXAMPLES, cycle, times, write
 
+pytestmark = pytest.mark.slow
+
 PASSING, FAILING = EXAMPLES / "sequencing-pass.csv", EXAMPLES / "sequencing-fail.csv"
 
 

@@ -11,6 +11,8 @@ from dmdd.tools.audit.capture import scope_file
 from tests.support.waveforms import EXAMPLES, cycle, times, write
 from tests.tools.audit import vendors
 
+pytestmark = pytest.mark.slow
+
 CLEAN = (EXAMPLES / "sequencing-pass.csv").read_text()
 TITLE, *ROWS = CLEAN.splitlines()
 

@@ -6,6 +6,8 @@ from dmdd.tools.audit.capture import channels
 from dmdd.tools.audit.rules import level
 from tests.support.waveforms import cycle, times, write
 
+pytestmark = pytest.mark.slow
+
 T = times()
 FINE = times(1e-6)
 

@@ -22,6 +22,8 @@ from dmdd.wear.live import LiveWear
 from tests.support.waiting import wait_for
 from tests.wear.unit import BLACK, NOW, WHITE, Guard, Unit, seconds
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = Path(__file__).parents[2] / "samples" / "life-v1"
 TEN_YEARS_S = 10 * 365 * 86_400
 
