@@ -62,7 +62,7 @@ def command(
     """
     from dmdd.dmd.limits import check_range
     from dmdd.dmd.profile import load_profile
-    from dmdd.wear.frames.artwork import find_files, raw_layout
+    from dmdd.wear.artwork.files import find_files, raw_layout
     from dmdd.wear.survey import Survey
 
     check_range("--still-seconds", still_seconds, 0.001, 1e7)
@@ -73,9 +73,7 @@ def command(
     if heat_map:
         files = [file for file in files if not _is_old_heat_map(file, heat_map)]
         check_output(heat_map, "--heat-map", inputs=files)
-    if passed_over:
-        more = f" and {len(passed_over) - 1} more" * (len(passed_over) > 1)
-        notes.append(f"Passed over, as not artwork: {passed_over[0]}{more}.")
+    notes += passed_over
     _read(survey, files, layout)
     findings = survey.finish()
     findings["notes"] += notes
@@ -100,7 +98,7 @@ def _tone(cycle: str | None, gamma: float | None, table: Path | None) -> "tuple[
     from dmdd.board.wear import GAMMA_RANGE
     from dmdd.dmd.duty import DEFAULT_CYCLE_PERCENT, DEFAULT_GAMMA
     from dmdd.dmd.limits import check_range
-    from dmdd.wear.duty.degamma import read_degamma
+    from dmdd.wear.artwork.degamma import read_degamma
     from dmdd.wear.duty.kernel import Tone
 
     percent = DEFAULT_CYCLE_PERCENT if cycle is None else _cycle_percent(cycle)
@@ -134,7 +132,7 @@ def _cycle_percent(text: str) -> tuple[float, ...]:
 
 def _read(survey: "Survey", files: list[Path], raw: "Layout | None") -> None:
     from dmdd.cli._terminal import progress_bar
-    from dmdd.wear.frames.artwork import read_frames
+    from dmdd.wear.artwork.files import read_frames
 
     with progress_bar() as bar:
         task = bar.add_task("", total=len(files))

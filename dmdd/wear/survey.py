@@ -7,11 +7,11 @@ from dmdd.dmd.duty import derated_max_celsius
 from dmdd.dmd.profile import Profile
 from dmdd.dmd.tables import DisplayMode
 from dmdd.errors import InputError
+from dmdd.wear.artwork.frame import Frame
 from dmdd.wear.duty.duty_map import DutyMap
 from dmdd.wear.duty.grid import Grid, area_of
 from dmdd.wear.duty.kernel import Batch, Tone
 from dmdd.wear.duty.regions import Region, histogram, lopsided_regions
-from dmdd.wear.frames.artwork import Frame
 
 # A batch counts in ticks of this share of its first frame, and ends at a frame that they misfit.
 TICKS_PER_FRAME = 256
@@ -44,6 +44,7 @@ class Survey:
         self._tick_s = self._batch_s = 0.0
         self._frames = 0
         self._sizes: dict[tuple[int, int], None] = {}
+        self._assumptions: dict[str, None] = {}
 
     def add(self, frame: Frame) -> None:
         layout, seconds = frame.layout, frame.seconds or self._still_s
@@ -58,6 +59,7 @@ class Survey:
         self._batch_s += seconds
         self._frames += 1
         self._sizes[layout.width, layout.height] = None
+        self._assumptions.update(dict.fromkeys(frame.notes))
 
     def finish(self) -> Findings:
         mode = self._mode or self._profile.geometry.modes[0]
@@ -80,7 +82,7 @@ class Survey:
             "derated_max_celsius": (
                 round(min(derated_max_celsius(curve.points, x) for x in ends), 1) if curve else None
             ),
-            "notes": self._notes(mode),
+            "notes": [*self._assumptions, *self._notes(mode)],
         }
 
     def _fits(self, batch: Batch, layout: Layout, seconds: float) -> bool:

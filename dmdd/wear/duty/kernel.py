@@ -4,7 +4,7 @@ Both work in integers and give identical results. `native/frame.h` states the ar
 """
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -30,12 +30,14 @@ class Tone(NamedTuple):
 
     cycle: tuple[float, ...]  # red, green and blue shares of the frame
     gamma: float = DEFAULT_GAMMA
-    degamma: tuple[float, ...] | None = None
+    # Light at evenly spaced levels: one curve for all colours, or red's, green's and blue's.
+    degamma: tuple[tuple[float, ...], ...] = ()
 
-    def light(self, levels: NDArray[np.int64]) -> NDArray[np.float64]:
-        if self.degamma is None:
+    def light(self, colour: str, levels: NDArray[np.int64]) -> NDArray[np.float64]:
+        if not self.degamma:
             return np.power(levels / 255, self.gamma)
-        return np.interp(levels, np.linspace(0, 255, len(self.degamma)), self.degamma)
+        curve = self.degamma["rgb".index(colour) % len(self.degamma)]
+        return np.interp(levels, np.linspace(0, 255, len(curve)), curve)
 
 
 def _widened(field: NDArray[np.int64], bits: int) -> NDArray[np.int64]:
@@ -51,15 +53,18 @@ def tables_for(tone: Tone, pixel_format: str) -> Tables:
     # A controller's rounded figures can pass a whole frame, and are scaled to fit.
     ends = np.rint(np.cumsum((0, *tone.cycle)) / max(1, sum(tone.cycle)) * FULL_LEVEL)
     full = dict(zip("rgb", np.diff(ends), strict=True))
-    lanes: Sequence[tuple[float, NDArray[np.int64]]]
+
+    def added(colour: str, levels: NDArray[np.int64] = byte) -> NDArray[np.float64]:
+        return float(full[colour]) * tone.light(colour, levels)
+
     if pixel_format == "grey":
-        lanes = [(ends[-1], byte), (0, byte), (0, byte)]
+        lanes = [added("r") + added("g") + added("b"), np.zeros(256), np.zeros(256)]
     elif pixel_format == "rgb565":
         fields = _widened(byte & 31, 5), _widened(byte >> 2, 6), _widened(byte >> 3, 5)
-        lanes = [(full[colour], field) for colour, field in zip("bgr", fields, strict=True)]
+        lanes = list(map(added, "bgr", fields))
     else:
-        lanes = [(full[colour], byte) for colour in PIXEL_BYTES[pixel_format].strip("x")]
-    tables: Tables = np.rint([top * tone.light(levels) for top, levels in lanes]).astype(np.uint16)
+        lanes = list(map(added, PIXEL_BYTES[pixel_format].strip("x")))
+    tables: Tables = np.rint(lanes).astype(np.uint16)
     return tables
 
 

@@ -1,1 +1,1 @@
-"""Where pictures come from: live sources, and artwork in files."""
+"""The frames that the display is showing: their sources, and how long each stood."""

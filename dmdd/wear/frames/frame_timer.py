@@ -31,7 +31,8 @@ class FrameTimer:
         self._clock = clock
         self.landed = False
         cycle = tuple(share / 100 for share in settings.cycle_percent or DEFAULT_CYCLE_PERCENT)
-        self._tone = Tone(cycle, settings.gamma, tuple(settings.degamma or ()) or None)
+        curves = (tuple(settings.degamma),) if settings.degamma else ()
+        self._tone = Tone(cycle, settings.gamma, curves)
         self._batch, self._spare = (Batch(settings.width, settings.height) for _ in range(2))
         self._batch_lock = threading.Lock()
         self._sampled_ms = self._now_ms()

@@ -91,7 +91,7 @@ def test_a_cycle_may_leave_the_frame_dark_but_never_fills_it_twice(loop):
 
 @every_loop
 def test_a_degamma_table_is_interpolated_and_may_lift_black(loop):
-    tone = TONE._replace(degamma=(0.1, 0.2, 0.6, 1.0))
+    tone = TONE._replace(degamma=((0.1, 0.2, 0.6, 1.0),))
     duties = [duty_of([value] * 3, "rgb24", tone, loop) for value in (0, 85, 102, 255)]
     assert duties == pytest.approx([0.1, 0.2, 0.28, 1])
 
@@ -115,7 +115,9 @@ tones = st.builds(
     Tone,
     st.tuples(shares, shares, shares),
     st.floats(0.1, 10),
-    st.none() | st.lists(shares, min_size=2, max_size=9).map(tuple),
+    st.just(())
+    | st.tuples(st.lists(shares, min_size=2, max_size=9).map(tuple))
+    | st.tuples(*[st.lists(shares, min_size=2, max_size=9).map(tuple)] * 3),
 )
 
 

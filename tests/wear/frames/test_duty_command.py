@@ -230,7 +230,7 @@ def test_a_degamma_table_as_people_save_it(in_scratch_folder, content):
         ("level,light\n0,\n255,\n", "no light"),
         ("0\n-1\n1\n", "line 2"),
         ("0\nnan\n1\n", "line 2"),
-        ("0,0,0,0\n1,1,1,1\n", "has 4 columns"),
+        ("0,0,0,0,0\n1,1,1,1,1\n", "has 5 columns"),
         ("0,0\n0,25\n1,0\n", "decimal marks"),
         ("16,0\n255,1\n", "first level must be 0"),
         ("1\n0.5\n0\n", "no more light"),

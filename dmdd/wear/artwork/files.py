@@ -7,14 +7,14 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from dmdd.board.wear import MAX_PIXELS, PIXEL_BYTES, Layout, check_size, pixel_format
 from dmdd.errors import InputError, import_extra
-from dmdd.wear.duty.kernel import Pixels
+from dmdd.wear.artwork.frame import Frame
 
 STANDARD_INPUT = Path("-")
 # Named, so that no file can start Ghostscript or another of Pillow's outside helpers.
@@ -26,14 +26,9 @@ IMAGE_SUFFIXES = {f".{name.lower()}" for name in IMAGE_FORMATS} | {
 VIDEO_FORMATS = "mov,matroska,avi,mpegts,mpeg,nut,ogg,flv,asf,mxf,ivf,yuv4mpegpipe,h264,hevc"
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mpg", ".nut", ".y4m"}
 RAW_SUFFIXES = {".raw", ".rgb", ".bin"}
+VECTOR_SUFFIXES = {".svg", ".svgz", ".pdf", ".ai", ".eps", ".emf", ".wmf"}
+EXPORT_ADVICE = "export it as PNG, at the display's size"
 TIMESTAMP_STEP_S = 0.0015  # some containers round their timestamps to a millisecond
-
-
-class Frame(NamedTuple):
-    pixels: Pixels
-    layout: Layout
-    seconds: float | None  # None where the file does not say
-    progress: float  # through its file, 0 to 1
 
 
 def raw_layout(text: str) -> Layout:
@@ -48,9 +43,9 @@ def raw_layout(text: str) -> Layout:
         raise InputError(f"--raw: {error}") from None
 
 
-def find_files(paths: Iterable[Path], *, raw: bool) -> tuple[list[Path], list[Path]]:
-    """The files to read, with folders opened out, and those in the folders that are passed over."""
-    files, passed_over = [], []
+def find_files(paths: Iterable[Path], *, raw: bool) -> tuple[list[Path], list[str]]:
+    """The files to read, with folders opened out, and notes on those that are passed over."""
+    files, drawings, others = [], [], []
     for path in paths:
         if not os.path.isdir(path):
             files.append(path)
@@ -61,11 +56,26 @@ def find_files(paths: Iterable[Path], *, raw: bool) -> tuple[list[Path], list[Pa
             if file.is_file() and not any(p.startswith(".") for p in file.relative_to(path).parts)
         )
         wanted = [file for file in inside if _is_content(file, raw)]
+        drawn = [file for file in inside if file.suffix.lower() in VECTOR_SUFFIXES]
+        if not wanted and drawn:
+            raise InputError(f"{path} holds only vector artwork: {EXPORT_ADVICE}")
         if not wanted:
             raise InputError(f"{path} holds no {'raw frames' if raw else 'images or videos'}")
         files += wanted
-        passed_over += [file for file in inside if not _is_content(file, raw)]
-    return files, passed_over
+        drawings += drawn
+        others += sorted(set(inside).difference(wanted, drawn))
+    notes = []
+    if drawings:
+        notes.append(
+            f"Passed over, as vector artwork: {_some(drawings)}. To count it, {EXPORT_ADVICE}."
+        )
+    if others:
+        notes.append(f"Passed over, as not artwork: {_some(others)}.")
+    return files, notes
+
+
+def _some(files: list[Path]) -> str:
+    return f"{files[0]}" + f" and {len(files) - 1} more" * (len(files) > 1)
 
 
 def _is_content(file: Path, raw: bool) -> bool:

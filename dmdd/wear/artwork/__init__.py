@@ -1,0 +1,1 @@
+"""What a designer brings to `dmdd duty`: images, animations, video and a de-gamma table."""
