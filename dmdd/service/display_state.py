@@ -49,6 +49,7 @@ class DisplayState:
         self._board, self._wear, self._clock = board, wear, clock
         self._own_warnings = own_warnings
         self._boot, self._seq = secrets.token_hex(8), count(1)
+        self._skipped = 0
         self._stamped_s = 0.0
         self._unsent_extremes: Extremes = {}
         self._newest_seq: dict[str, int] = {}
@@ -99,12 +100,15 @@ class DisplayState:
         """Pass on the guard's next replay in full."""
         self._newest_seq.clear()
 
-    def stamp(self) -> Envelope:
+    def stamp(self, *, for_status: bool = False) -> Envelope:
         """The identity and time of a new message from the service itself."""
         unix_time, uptime_s = self._clock.now()
         delay_s = max(0.0, self._stamped_s + STAMP_GAP_S - uptime_s)
         self._stamped_s = uptime_s + delay_s
-        return self._envelope(self._boot, next(self._seq), unix_time + delay_s, self._stamped_s)
+        envelope = self._envelope(self._boot, next(self._seq), unix_time + delay_s, self._stamped_s)
+        envelope["skipped"] = self._skipped
+        self._skipped += for_status
+        return envelope
 
     def take_extremes(self) -> Extremes:
         """Each rail's extremes since the last call."""

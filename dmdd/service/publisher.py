@@ -85,7 +85,7 @@ class Publisher:
     def presence(self, online: bool) -> Presence:
         status = self._display.status if online else None
         return {
-            **self._display.stamp(),
+            **self._display.stamp(for_status=True),
             "online": online,
             "guard_up": status is not None,
             "state": status["state"] if status else None,

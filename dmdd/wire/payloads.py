@@ -2,13 +2,17 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from dmdd.wire import feed, life
 
 TOPIC_ROOT = "dmdd/v1"
 DEVICE_ID_LIMIT = 128
-Leaf = Literal["status", "telemetry", "events", "life"]
+PREFIX_LIMIT = 256
+LABELS_LIMIT = 16
+LABEL_NAME = r"^[a-z][a-z0-9_-]{0,31}$"
+LABEL_TEXT_LIMIT = 128
+Leaf = Literal["status", "telemetry", "events", "life", "black-box"]
 
 
 def check_device_id(text: str) -> str:
@@ -23,8 +27,25 @@ def check_device_id(text: str) -> str:
     return text
 
 
-def topic(device: str, leaf: Leaf) -> str:
-    return f"{TOPIC_ROOT}/{device}/{leaf}"
+def check_topic_prefix(text: str) -> str:
+    """Return the levels to put before `dmdd/v1`, less a last slash, or raise ValueError."""
+    prefix = text.removesuffix("/")
+    if len(prefix) > PREFIX_LIMIT:
+        raise ValueError(f"must have at most {PREFIX_LIMIT} characters")
+    for character in prefix:
+        if character in "+#" or not character.isprintable():
+            raise ValueError(f"cannot contain {character!r}: it is part of an MQTT topic")
+    if prefix and any(not level or level != level.strip() for level in prefix.split("/")):
+        raise ValueError("must look like acme/cars, with no empty level and no space around one")
+    return prefix
+
+
+def prefixed(name: str, prefix: str) -> str:
+    return f"{prefix}/{name}" if prefix else name
+
+
+def topic(device: str, leaf: Leaf, prefix: str = "") -> str:
+    return prefixed(f"{TOPIC_ROOT}/{device}/{leaf}", prefix)
 
 
 def encode(payload: Mapping[str, object]) -> bytes:
@@ -44,6 +65,9 @@ class Envelope(TypedDict):
     time: float  # Unix seconds
     uptime_s: float  # since the kernel booted
     clock_set: bool  # false: the vehicle had not learnt the date, and `time` is wrong
+    # How many of the service's earlier numbers went to the status topic, which keeps only its last.
+    # On the other topics `seq - skipped` has no gaps, unless a message was lost.
+    skipped: NotRequired[int]
 
 
 class Will(TypedDict):
@@ -75,6 +99,7 @@ class ServiceHealth(TypedDict):
     mqtt_connected: bool | None  # null without [mqtt]
     outbox: OutboxHealth | None
     log_drops: int
+    unheard_events: NotRequired[int | None]  # that the broker took, and had no subscriber for
 
 
 class Report(TypedDict):
@@ -107,6 +132,8 @@ class Report(TypedDict):
 
 class Telemetry(Envelope, Report):
     """Sent each period, and at once when the state, the holds or the warnings change."""
+
+    labels: NotRequired[dict[str, str]]  # the board file's; absent if it gives none
 
 
 class Event(Envelope):

@@ -17,12 +17,12 @@ from dmdd.service.web import metrics
 from dmdd.wire import series
 from tests.support.bench import Bench
 from tests.support.golden import assert_golden
-from tests.support.schemas import PAYLOADS, schema_for
+from tests.support.schemas import PAYLOADS, SCHEMAS, schema_for
 from tests.support.servers.fake_guard import FAULT, running_status, snapshot
 from tests.support.tools import ROOT, tool
 from tests.support.vehicle import mqtt_table
 
-SCHEMAS = ROOT / "dmdd/wire/schemas"
+SHIPPED = ROOT / "dmdd/wire/schemas"
 UPTIME_S = 120.0
 LIFE = {
     "record": 1,
@@ -144,9 +144,9 @@ async def test_payloads(service):
         assert_golden(f"payloads/{leaf}.json", unversioned(text))
 
 
-@pytest.mark.parametrize("leaf", PAYLOADS)
+@pytest.mark.parametrize("leaf", SCHEMAS)
 def test_the_shipped_schemas_say_what_the_types_do(leaf):
-    assert_golden(SCHEMAS / f"{leaf}.json", json.dumps(schema_for(leaf), indent=2) + "\n")
+    assert_golden(SHIPPED / f"{leaf}.json", json.dumps(schema_for(leaf), indent=2) + "\n")
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_the_shipped_schemas_say_what_the_types_do(leaf):
     [("telemetry", {"state": "melted"}), ("events", {"detail": {}}), ("life", {"seq": "1"})],
 )
 def test_a_schema_allows_a_new_key_but_no_wrong_value(leaf, change):
-    schema = json.loads((SCHEMAS / f"{leaf}.json").read_text())
+    schema = json.loads((SHIPPED / f"{leaf}.json").read_text())
     payload = json.loads((ROOT / f"tests/golden/payloads/{leaf}.json").read_text())
     jsonschema.validate(payload | {"newer": 1}, schema)
     with pytest.raises(jsonschema.ValidationError):

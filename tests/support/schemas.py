@@ -3,7 +3,7 @@
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints, is_typeddict
 
-from dmdd.wire import feed, payloads
+from dmdd.wire import feed, payloads, pieces
 
 PAYLOADS: dict[payloads.Leaf, Any] = {
     "status": payloads.Presence | payloads.Will,
@@ -11,6 +11,7 @@ PAYLOADS: dict[payloads.Leaf, Any] = {
     "events": payloads.Event,
     "life": payloads.Life,
 }
+SCHEMAS: dict[payloads.Leaf, Any] = {**PAYLOADS, "black-box": pieces.Piece}
 _SCALARS = {str: "string", int: "integer", float: "number", bool: "boolean", NoneType: "null"}
 
 Schema = dict[str, Any]
@@ -21,7 +22,7 @@ def schema_for(leaf: payloads.Leaf, *, closed: bool = False) -> Schema:
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": payloads.topic("<device id>", leaf),
-        **_describe(PAYLOADS[leaf], closed),
+        **_describe(SCHEMAS[leaf], closed),
     }
     if leaf == "telemetry":
         schema["properties"]["state"] = {"enum": [*feed.STATES, None]}
@@ -50,5 +51,6 @@ def _describe(hint: Any, closed: bool) -> Schema:
     if is_typeddict(hint):
         keys = {key: _describe(value, closed) for key, value in get_type_hints(hint).items()}
         rest = {"additionalProperties": False} if closed else {}
-        return {"type": "object", "properties": keys, "required": list(keys), **rest}
+        required = [key for key in keys if key in hint.__required_keys__]
+        return {"type": "object", "properties": keys, "required": required, **rest}
     return {"type": _SCALARS[hint]}
