@@ -6,6 +6,7 @@ import io
 import os
 import pkgutil
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
 import click
@@ -13,6 +14,7 @@ import click
 import dmdd.cli
 from dmdd import __version__
 from dmdd.errors import DmddError, suggest
+from dmdd.system.printable import PrintableStream, printable
 
 
 class _Commands(click.Group):
@@ -32,11 +34,16 @@ class _Commands(click.Group):
             ctx.fail(f"no command {cmd_name!r}; {suggest(cmd_name, names)}")
         return None
 
+    def main(self, *args: Any, **options: Any) -> Any:
+        out, err = PrintableStream(sys.stdout), PrintableStream(sys.stderr)
+        with redirect_stdout(out), redirect_stderr(err):
+            return super().main(*args, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except DmddError as error:
-            click.echo(f"dmdd: {error}", err=True)
+            click.echo(printable(f"dmdd: {error}"), err=True)
             ctx.exit(error.exit_status)
 
 

@@ -14,6 +14,8 @@ from collections.abc import Callable, MutableMapping
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from dmdd.system.printable import printable
+
 if TYPE_CHECKING:
     from structlog.typing import FilteringBoundLogger
 
@@ -111,7 +113,14 @@ def configure(process: str, descriptor: int = 2) -> None:
         if os.isatty(descriptor)
         else structlog.processors.JSONRenderer(ensure_ascii=False)
     )
-    sink = _sink = LogSink(descriptor, lambda entry: str(renderer(None, "", entry)))
+
+    def render(entry: Entry) -> str:
+        if isinstance(renderer, structlog.processors.JSONRenderer):
+            return printable(str(renderer(None, "", entry)))
+        texts = {key: printable(value) for key, value in entry.items() if isinstance(value, str)}
+        return renderer(None, "", {**entry, **texts})
+
+    sink = _sink = LogSink(descriptor, render)
 
     def enqueue(_logger: object, level: str, entry: Entry) -> Entry:
         stamp = datetime.now(UTC).isoformat(timespec="milliseconds")
