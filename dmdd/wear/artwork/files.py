@@ -1,34 +1,27 @@
-"""Artwork as frames: images, animations, folders of them, raw frames and video."""
+"""From the paths that a user names to frames: each file goes to the reader of its kind."""
 
 import os
 import re
 import struct
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
-from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
-from dmdd.board.wear import MAX_PIXELS, PIXEL_BYTES, Layout, check_size, pixel_format
-from dmdd.errors import InputError, import_extra
+from dmdd.board.wear import PIXEL_BYTES, Layout, check_size, pixel_format
+from dmdd.errors import InputError
 from dmdd.wear.artwork.frame import Frame
+from dmdd.wear.artwork.images import IMAGE_SUFFIXES, image_frames
+from dmdd.wear.artwork.video import MOTION_JPEG_SUFFIXES, VIDEO_SUFFIXES, video_frames
 
 STANDARD_INPUT = Path("-")
-# Named, so that no file can start Ghostscript or another of Pillow's outside helpers.
-IMAGE_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "AVIF", "PPM", "TGA", "QOI", "DDS")
-IMAGE_SUFFIXES = {f".{name.lower()}" for name in IMAGE_FORMATS} | {
-    *(".jpg", ".tif", ".apng", ".pgm", ".pbm", ".pnm")
-}
-# Containers only: a playlist or a script would have FFmpeg open whatever it names.
-VIDEO_FORMATS = "mov,matroska,avi,mpegts,mpeg,nut,ogg,flv,asf,mxf,ivf,yuv4mpegpipe,h264,hevc"
-VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mpg", ".nut", ".y4m"}
+HEAD_BYTES = 1024
 RAW_SUFFIXES = {".raw", ".rgb", ".bin"}
 VECTOR_SUFFIXES = {".svg", ".svgz", ".pdf", ".ai", ".eps", ".emf", ".wmf"}
+VECTOR_START = re.compile(rb"%PDF-|%!PS|(\xef\xbb\xbf)?\s*(<[?!].*)?<svg", re.DOTALL)
 EXPORT_ADVICE = "export it as PNG, at the display's size"
-TIMESTAMP_STEP_S = 0.0015  # some containers round their timestamps to a millisecond
 
 
 def raw_layout(text: str) -> Layout:
@@ -120,108 +113,20 @@ def _raw_frames(file: BinaryIO, layout: Layout) -> Iterator[Frame]:
 
 
 def _decoded_frames(file: BinaryIO, suffix: str) -> Iterator[Frame]:
+    """The content decides how a file is read. Its name only says what the user took it for."""
     if not file.seekable():
         raise ValueError("a pipe can carry only raw frames: give --raw WxH:FORMAT")
-    if not file.read(1):
+    if not (start := file.read(HEAD_BYTES)):
         raise ValueError("is empty")
-    try:
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            image = Image.open(file, formats=_known_image_formats())
-    except Image.DecompressionBombError:
-        raise ValueError(
-            f"is too large: the limit is {MAX_PIXELS // 10**6} million pixels"
-        ) from None
-    except UnidentifiedImageError:
-        if suffix in IMAGE_SUFFIXES:
-            raise ValueError("is damaged, or is not an image") from None
-        if suffix in RAW_SUFFIXES:
-            raise ValueError("raw frames need --raw WxH:FORMAT") from None
-        file.seek(0)
-        return _video_frames(file)
-    return _image_frames(image)
-
-
-def _known_image_formats() -> list[str]:
-    Image.init()
-    return [name for name in IMAGE_FORMATS if name in Image.OPEN]
-
-
-def _image_frames(image: Image.Image) -> Iterator[Frame]:
-    check_size(*image.size)
-    # A camera's JPEG may carry a preview or a depth map as a second picture.
-    count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-    for number, page in zip(range(1, count + 1), ImageSequence.Iterator(image), strict=False):
-        check_size(*page.size)
-        if count > 1 and number == 1 and page.info.get("default_image"):
-            continue  # an animated PNG's stand-in, which is never shown
-        shown = _over_black(ImageOps.exif_transpose(page) or page)
-        milliseconds = page.info.get("duration") if count > 1 else None
-        yield _frame(shown, milliseconds / 1000 if milliseconds else None, number / count)
-
-
-def _over_black(image: Image.Image) -> Image.Image:
-    """The image as 8-bit RGB or grey, which is what a display controller is sent."""
-    if image.mode == "F" or image.mode.startswith("I"):
-        # Pillow would clip these to 255 instead of scaling them.
-        samples = np.asarray(image)
-        levels = np.nan_to_num(samples * np.float32(255 if image.mode == "F" else 255 / 65_535))
-        if (clear := image.info.get("transparency")) is not None:
-            levels[samples == clear] = 0
-        return Image.fromarray(np.rint(levels.clip(0, 255)).astype(np.uint8))
-    if not image.has_transparency_data:
-        return image if image.mode in ("RGB", "L") else image.convert("RGB")
-    if isinstance(key := image.info.get("transparency"), tuple) and max(key) > 255:
-        image.info["transparency"] = tuple(part >> 8 for part in key)  # as Pillow cut the pixels
-    backdrop, artwork = Image.new("RGB", image.size), image.convert("RGBA")
-    backdrop.paste(artwork, mask=artwork)
-    return backdrop
-
-
-def _frame(image: Image.Image, seconds: float | None, progress: float) -> Frame:
-    layout = Layout(*image.size, "grey" if image.mode == "L" else "rgb24")
-    return Frame(np.asarray(image), layout, seconds, progress)
-
-
-def _video_frames(file: BinaryIO) -> Iterator[Frame]:
-    av = import_extra("av", "video")
-    size = os.fstat(file.fileno()).st_size
-    options = {"format_whitelist": VIDEO_FORMATS, "max_pixels": str(MAX_PIXELS)}
-    try:
-        container = av.open(file, options=options, metadata_errors="ignore")
-    except (av.FFmpegError, OSError):
-        raise ValueError("is no image or video that can be read; raw frames need --raw") from None
-    with container:
-        if not container.streams.video:
-            raise ValueError("has no video")
-        stream = container.streams.video[0]
-        check_size(stream.width, stream.height)
-        stream.thread_type = "AUTO"
-        period_s = 1 / float(stream.guessed_rate) if stream.guessed_rate else None
-        try:
-            for picture, seconds in _timed(container.decode(stream), period_s):
-                check_size(picture.width, picture.height)
-                yield _video_frame(picture, seconds, file.tell() / size)
-        except av.FFmpegError as error:
-            raise ValueError(f"the video is damaged: {error.strerror}") from error
-
-
-def _timed(pictures: Iterator[Any], period_s: float | None) -> Iterator[tuple[Any, float | None]]:
-    """Each picture with the time until the next. A screen recording's frames are uneven."""
-    picture = next(pictures, None)
-    while picture is not None:
-        following, seconds = next(pictures, None), period_s
-        if following is not None and None not in (picture.time, following.time):
-            gap_s = following.time - picture.time
-            if gap_s > 0 and abs(gap_s - (period_s or 0)) > TIMESTAMP_STEP_S:
-                seconds = gap_s
-        yield picture, seconds
-        picture = following
-
-
-def _video_frame(picture: Any, seconds: float | None, progress: float) -> Frame:
-    if any(component.is_alpha for component in picture.format.components):
-        image = Image.fromarray(picture.to_ndarray(format="rgba"))
-        return _frame(_over_black(image), seconds, progress)
-    plane = picture.reformat(format="rgb24").planes[0]
-    layout = Layout(plane.width, plane.height, "rgb24", plane.line_size - 3 * plane.width)
-    return Frame(np.frombuffer(plane, np.uint8), layout, seconds, progress)
+    # A Motion JPEG stream begins as one JPEG does, and would pass for its first frame.
+    if suffix not in MOTION_JPEG_SUFFIXES and (frames := image_frames(file)):
+        return frames
+    if suffix in VECTOR_SUFFIXES or VECTOR_START.match(start):
+        raise ValueError(f"is vector artwork, which has no pixels: {EXPORT_ADVICE}")
+    if suffix in IMAGE_SUFFIXES:
+        raise ValueError("is damaged, or is not an image")
+    if suffix in RAW_SUFFIXES:
+        raise ValueError("raw frames need --raw WxH:FORMAT")
+    if not any(start):
+        raise ValueError("begins with zeros, as no image or video does; raw frames need --raw")
+    return video_frames(file)
