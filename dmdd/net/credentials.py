@@ -23,7 +23,7 @@ def password(settings: BrokerSettings) -> str | None:
 
 def read_secret(path: Path) -> str:
     """The one line of a file or systemd credential, less the spaces around it."""
-    path = _locate(path)
+    path = locate(path)
     lines = [line for line in read_text(path, PASSWORD_LIMIT_BYTES).split("\n") if line.strip()]
     if len(lines) != 1:
         raise InputError(f"{path}: expected the secret on one line, and found {len(lines)} lines")
@@ -34,10 +34,15 @@ def tls_context(settings: BrokerSettings) -> ssl.SSLContext | None:
     """Verifies the broker's certificate and name. No setting turns that off."""
     if not settings.broker.tls:
         return None
-    ca_file, cert_file = settings.ca_file, settings.cert_file
-    context = _trusting(_locate(ca_file)) if ca_file else ssl.create_default_context()
+    return client_tls(settings.ca_file, settings.cert_file, settings.key_file)
+
+
+def client_tls(
+    ca_file: Path | None, cert_file: Path | None, key_file: Path | None
+) -> ssl.SSLContext:
+    context = _trusting(locate(ca_file)) if ca_file else ssl.create_default_context()
     if cert_file:
-        _identify(context, _locate(cert_file), _locate(settings.key_file or cert_file))
+        _identify(context, locate(cert_file), locate(settings.key_file or cert_file))
     return context
 
 
@@ -77,7 +82,7 @@ def _read(path: Path) -> bytes:
         raise unreadable(path, error) from None
 
 
-def _locate(path: Path) -> Path:
+def locate(path: Path) -> Path:
     """A bare name is a systemd credential, if the unit was given one by that name."""
     folder = os.environ.get("CREDENTIALS_DIRECTORY")
     if folder and path.parent == Path() and (credential := folder / path).exists():
