@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from math import inf
 
+from dmdd.board import vehicle_checks
 from dmdd.board.model import TEMPERATURE_POINTS, Board
 from dmdd.board.rules import pin_source, rail_rule, rules_for
 from dmdd.errors import InputError, suggest
@@ -25,6 +26,7 @@ def wiring_problems(board: Board) -> Iterator[str]:
     except ValueError as error:
         yield f"light: {error}"
     yield from _signal_problems(board)
+    yield from vehicle_checks.problems(board)
     yield from _output_problems(board)
     yield from _limit_problems(board)
     if board.frames:
@@ -34,6 +36,7 @@ def wiring_problems(board: Board) -> Iterator[str]:
 def shortfalls(board: Board) -> Iterator[str]:
     """Where a board that is wired right still could not see a fault, or not in time."""
     yield from _blind_spots(board)
+    yield from vehicle_checks.blind_spots(board)
     yield from _timing_problems(board)
     thermal = rules_for(board).thermal
     room_celsius = thermal.park_max_celsius - thermal.park_min_celsius
@@ -56,6 +59,7 @@ def notes(board: Board) -> Iterator[str]:
         if (one.chip, one.channel) == (other.chip, other.channel):
             yield f"{first} and {second} read the same channel"
     yield from _tight_differences(board)
+    yield from vehicle_checks.notes(board)
     if all(isinstance(output, ControllerPark) for output in board.park):
         yield "every park output is a controller's command, so a dead bus would leave none"
     if board.brightness is None and board.fan is None:
@@ -171,8 +175,7 @@ def _blind_spots(board: Board) -> Iterator[str]:
     needs[thermal.signal] = (thermal.park_min_celsius, hottest_celsius, "°C")
     for name, (low, high, unit) in needs.items():
         signal = board.signals[name]
-        channel = board.chips[signal.chip].channel(signal.channel)
-        ends = sorted(x * signal.gain + signal.offset for x in (channel.lowest, channel.highest))
+        ends = board.span(signal)
         if not ends[0] < low <= high < ends[1]:
             yield (
                 f"signals.{name}: {signal.chip} {signal.channel} sees {ends[0]:.4g} to "
@@ -194,10 +197,11 @@ def _timing_problems(board: Board) -> Iterator[str]:
     rails_ms: dict[str, float] = defaultdict(float)
     others_ms: dict[str, float] = defaultdict(float)
     load: dict[str, float] = defaultdict(float)
-    for name, signal in board.signals.items():
+    reads = [(signal, name in board.profile.rails) for name, signal in board.signals.items()]
+    reads += [(supply, True) for supply in vehicle_checks.voltages(board).values()]
+    for signal, is_rail in reads:
         chip = board.chips[signal.chip]
         read_ms = chip.channel(signal.channel).read_s * 1000
-        is_rail = name in board.profile.rails
         (rails_ms if is_rail else others_ms)[chip.bus_name()] += read_ms
         period_ms = safety.rail_period_ms if is_rail else safety.temperature_period_ms
         load[chip.bus_name()] += read_ms / period_ms

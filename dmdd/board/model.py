@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
 
+from dmdd.board.inputs.conditions import ConditionSettings
+from dmdd.board.inputs.signals import SignalSettings
 from dmdd.board.light import LightSettings
 from dmdd.board.paths import PathSettings
 from dmdd.board.service import MqttSettings, OutboxSettings
@@ -28,11 +30,9 @@ from dmdd.wire.payloads import check_device_id
 from dmdd.wire.signals import SIGNAL_UNITS
 
 TEMPERATURE_POINTS: tuple[Literal["diode", "ceramic"], ...] = ("diode", "ceramic")
-LARGEST_SCALE = 1e12
 
 # Names end up in fault names, metric labels and file names.
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,31}$")]
-Lowered = Annotated[str, AfterValidator(str.lower)]
 Milliseconds = Annotated[float, Field(gt=0, le=3_600_000)]
 
 
@@ -59,16 +59,6 @@ def chip_settings(table: Any) -> Any:
 AnyChip = Annotated[SerializeAsAny[ChipSettings], BeforeValidator(chip_settings)]
 
 
-def _check_scale(number: float) -> float:
-    """Keeps every scaled reading finite, so that it can be stored."""
-    if abs(number) > LARGEST_SCALE:
-        raise ValueError(f"should be between {-LARGEST_SCALE:g} and {LARGEST_SCALE:g}")
-    return number
-
-
-Scale = Annotated[float, AfterValidator(_check_scale)]
-
-
 class DeviceSettings(Settings):
     id: Annotated[str, AfterValidator(check_device_id)] = Field(
         default_factory=_default_device_id,
@@ -77,20 +67,15 @@ class DeviceSettings(Settings):
     dmd: str = Field(description="A built-in profile in any letter case, or the path of one.")
 
 
-class SignalSettings(Settings):
-    chip: Lowered = Field(description="The name of a `[chips.NAME]` table.")
-    channel: Lowered = Field(description="One of that chip's channels.")
-    gain: Scale = Field(1.0, description="value = reading × gain + offset.")
-    offset: Scale = Field(0.0, description="In the signal's own unit: volts or °C.")
-
-
 class SafetySettings(Settings):
     rail_period_ms: float = Field(5, ge=0.5, le=1000, description="How often the rails are read.")
     status_period_ms: Milliseconds = Field(50, description="How often chips' flags are read.")
     temperature_period_ms: Milliseconds = Field(
         100, description="How often temperatures and all other signals are read."
     )
-    rail_timeout_ms: Milliseconds = Field(100, description="A rail silent this long is a fault.")
+    rail_timeout_ms: Milliseconds = Field(
+        100, description="The longest silence of a rail or a condition."
+    )
     temperature_timeout_ms: Milliseconds = Field(
         1000, description="The same for the DMD temperature, a chip's flags and a fault pin."
     )
@@ -103,8 +88,12 @@ class SafetySettings(Settings):
     rest_ms: float = Field(
         500, ge=0, le=60_000, description="The shortest park, so that a power-down can finish."
     )
-    margin_celsius: float = Field(
-        3, ge=0, description="Park this far inside the operating limit, hot or cold."
+    margin_celsius: float = Field(3, ge=0, description="Park this far below the hot limit.")
+    cold_margin_celsius: float | None = Field(
+        None,
+        ge=0,
+        description="Park this far above the cold limit. Default: 0, or `margin_celsius` if the "
+        "file sets that, or if the sensor cannot read below the limit.",
     )
     derate_band_celsius: float = Field(
         10, ge=0, description="Derate in this band below the hot park."
@@ -120,6 +109,17 @@ class SafetySettings(Settings):
     )
     latch: Literal["clear", "boot"] = Field(
         "clear", description="What frees a latch: `dmdd clear` only, or also the next boot."
+    )
+
+
+class RecoverySettings(Settings):
+    retries: int = Field(2, ge=0, le=100, description="In one drive, across restarts of the guard.")
+    retry_after_s: float = Field(1, ge=0, le=3600, description="The wait before each.")
+    lock_after_drives: int = Field(
+        3,
+        ge=1,
+        le=1000,
+        description="After this many drives in a row end latched, only `dmdd clear` helps.",
     )
 
 
@@ -157,6 +157,14 @@ class Board(Settings):
     )
     pins: dict[Name, PinSettings] = Field(
         default_factory=dict, description="Fault pins: GPIO inputs that park on their edge."
+    )
+    conditions: dict[Name, ConditionSettings] = Field(
+        default_factory=dict,
+        description="What the vehicle must provide. One that is unmet or unreadable parks, with a "
+        "hold of its name, and latches nothing.",
+    )
+    recovery: RecoverySettings | None = Field(
+        None, description="Lets a retry or a new drive free a latch. Without it, neither does."
     )
     park: list[ParkSettings] = Field(min_length=1, description="The outputs that park the mirrors.")
     heartbeat: HeartbeatSettings | None = Field(
@@ -196,6 +204,12 @@ class Board(Settings):
     def temperature_point(self) -> Literal["diode", "ceramic"]:
         """The signal that the array temperature is worked out from. The diode is nearer."""
         return "diode" if "diode" in self.signals else "ceramic"
+
+    def span(self, signal: SignalSettings) -> tuple[float, float]:
+        """The least and the most that a signal can read."""
+        channel = self.chips[signal.chip].channel(signal.channel)
+        ends = [end * signal.gain + signal.offset for end in (channel.lowest, channel.highest)]
+        return min(ends), max(ends)
 
     @property
     def watched_rails(self) -> list[str]:

@@ -42,6 +42,10 @@ def pin_source(name: str) -> str:
     return f"pin_{name}"
 
 
+def condition_source(name: str) -> str:
+    return f"condition_{name}"
+
+
 def rail_rule(board: Board, name: str) -> RailRule:
     rail = board.profile.rails[name]
     tighter = board.limits.rails.get(name, RailLimits())
@@ -74,6 +78,16 @@ def _operating_celsius(board: Board) -> tuple[float, float]:
     )
 
 
+def _cold_margin_celsius(board: Board) -> float:
+    safety = board.safety
+    if safety.cold_margin_celsius is not None:
+        return safety.cold_margin_celsius
+    # A sensor whose range ends at the limit could not show that the limit is passed.
+    lowest_celsius, _ = board.span(board.signals[board.temperature_point])
+    blind = lowest_celsius >= _operating_celsius(board)[0]
+    return safety.margin_celsius if blind or "margin_celsius" in safety.model_fields_set else 0.0
+
+
 def _thermal_rule(board: Board) -> ThermalRule:
     safety, point = board.safety, board.temperature_point
     coldest_celsius, hottest_celsius = _operating_celsius(board)
@@ -82,7 +96,7 @@ def _thermal_rule(board: Board) -> ThermalRule:
         signal=point,
         dark_rise_celsius=board.light.rise_celsius(board.profile, point, light_ratio=0.0),
         full_rise_celsius=board.light.rise_celsius(board.profile, point),
-        park_min_celsius=coldest_celsius + safety.margin_celsius,
+        park_min_celsius=coldest_celsius + _cold_margin_celsius(board),
         derate_celsius=park_max_celsius - safety.derate_band_celsius,
         park_max_celsius=park_max_celsius,
         hysteresis_celsius=safety.hysteresis_celsius,

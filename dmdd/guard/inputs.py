@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from dmdd.board.model import Board, SignalSettings
+from dmdd.board.inputs.signals import SignalSettings
+from dmdd.board.model import Board
 from dmdd.board.rules import pin_source
 from dmdd.guard.polling import Job, PinWatcher, Poller, SignalJob, StatusJob
 from dmdd.hardware.chip import ChipStatus

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from operator import attrgetter
 
-from dmdd.board.model import SignalSettings
+from dmdd.board.inputs.signals import SignalSettings
 from dmdd.guard import realtime
 from dmdd.hardware.chip import Chip, ChipStatus
 from dmdd.hardware.ports import EdgeInput

@@ -46,11 +46,20 @@ def read_limits(board: Board) -> Limits:
     return Limits(
         rail_volts,
         difference_volts,
-        cold_celsius=coldest + margin,
+        cold_celsius=coldest + _cold_margin(board, coldest),
         warm_celsius=hottest - margin - lit - board.safety.derate_band_celsius,
         hot_celsius=hottest - margin - lit,
         hot_in_the_dark_celsius=hottest - margin - dark,
     )
+
+
+def _cold_margin(board: Board, coldest_celsius: float) -> float:
+    safety = board.safety
+    if safety.cold_margin_celsius is not None:
+        return safety.cold_margin_celsius
+    sees_past = board.span(board.signals[board.temperature_point])[0] < coldest_celsius
+    given = "margin_celsius" in safety.model_fields_set
+    return 0.0 if sees_past and not given else safety.margin_celsius
 
 
 def _tightest(choose: Callable[[float, float], float], sheet: float, own: float | None) -> float:

@@ -5,7 +5,7 @@ from functools import cache
 from itertools import cycle
 from random import Random
 
-from dmdd.board.model import SignalSettings
+from dmdd.board.inputs.signals import SignalSettings
 from dmdd.sim.power import Power, Rail
 from dmdd.system.clock import Clock
 

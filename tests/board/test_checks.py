@@ -23,7 +23,7 @@ NO_MIRROR_RAILS = dict.fromkeys(["voffset", "vbias", "vreset"])
 # With no rise, the room between the two parks is exactly the two hystereses.
 NO_ROOM = {
     "light": {"celsius_per_watt": 0},
-    "limits": {"array_min_celsius": 20, "array_max_celsius": 30},
+    "limits": {"array_min_celsius": 23, "array_max_celsius": 30},
 }
 
 
@@ -62,7 +62,7 @@ def test_the_rules_are_the_data_sheets_and_the_defaults():
     )
     thermal = rules.thermal
     assert (thermal.park_min_celsius, thermal.derate_celsius, thermal.park_max_celsius) == (
-        (-37, 92, 102)
+        (-40, 92, 102)
     )
     assert (thermal.hysteresis_celsius, thermal.dwell_s, thermal.retry_s) == (2, 5, 60)
     # 0.1 °C/W, times 0.5 W of electrical power and what 10 W of light leave with mirrors off.
@@ -101,7 +101,7 @@ def test_a_board_file_can_tighten_every_limit():
     assert rules.differences[0].max_volts == 0.1
     assert limits["rail_volts"]["vbias"] == {"min": 17.8, "max": 18.5}
     assert (limits["array_celsius"], limits["park_celsius"], limits["derate_celsius"]) == (
-        ({"min": 0, "max": 80}, {"min": 3, "max": 77}, 67)
+        ({"min": 0, "max": 80}, {"min": 0, "max": 77}, 67)
     )
 
 
@@ -136,7 +136,7 @@ REFUSED = [
     ({"limits": {"difference_volts": {"vdd_vddi": 0.1}}}, "no such pair"),
     ({"limits": {"array_max_celsius": 105.1}}, "array_max_celsius: .*never widen"),
     ({"limits": {"array_min_celsius": -40.1}}, "array_min_celsius: .*never widen"),
-    ({"limits": {"array_min_celsius": 20, "array_max_celsius": 30.5}}, "could never run"),
+    ({"limits": {"array_min_celsius": 23, "array_max_celsius": 30.5}}, "could never run"),
     ({"signals": {"vcc": {"chip": "board", "channel": "in5"}}}, "vcc: .* has no such signal"),
     ({"signals": {"vdd": {"chip": "bord"}}}, "no chip 'bord'; did you mean 'board'"),
     ({"signals": {"vdd": {"channel": "volts0"}}}, "signals.vdd.channel"),

@@ -83,7 +83,7 @@ def test_a_parked_displays_rails_are_off_and_no_finding(bench):
 
 
 @pytest.mark.parametrize(
-    ("celsius", "verdict", "ok"), [(-39, "low", False), (95, "warning", True), (110, "high", False)]
+    ("celsius", "verdict", "ok"), [(-41, "low", False), (95, "warning", True), (110, "high", False)]
 )
 def test_the_temperature_is_judged_as_the_guard_would(bench, celsius, verdict, ok):
     bench.set_celsius(celsius)

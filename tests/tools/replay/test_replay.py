@@ -65,7 +65,7 @@ def test_a_record_replays_to_the_same_verdict_at_the_same_instant(tmp_path, faul
 def test_so_does_one_with_parks_heat_and_earlier_faults_in_it(tmp_path, seed):
     chance, board = random.Random(seed), ScriptedBoard(controller=True, safety={"dwell_s": 0.3})
     for _ in range(12):
-        board.sensors.values["diode"] = chance.choice([40, 40, 95, 103, -39])
+        board.sensors.values["diode"] = chance.choice([40, 40, 95, 103, -41])
         board.sensors.values["vdd"] = chance.choice([1.8, 1.8, 1.8, 2.5])
         board.guard.commands.request(chance.choice(["park", "resume", "resume", "clear"]))
         board.run(chance.uniform(0.01, 1.2))
