@@ -10,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 from contextlib import closing
+from pathlib import Path
 from typing import NamedTuple
 
 from tests.support.install.debian import Apt, unpack
@@ -17,6 +18,7 @@ from tests.support.tools import ROOT, tool
 
 TOOLS = ROOT / ".tools"
 UNPACKED = TOOLS / "root"
+POSTGRESQL_PROGRAMS = "lib/postgresql/*/bin"  # Debian keeps them off the PATH
 UMOCKDEV_IMPORT = "import gi; gi.require_version('UMockdev', '1.0'); import gi.repository.UMockdev"
 
 
@@ -31,11 +33,13 @@ MOSQUITTO = Need("mosquitto", ("mosquitto", "-h"), ("mosquitto_passwd",), probe_
 PROMETHEUS = Need("prometheus", ("prometheus", "--version"), ("promtool",))
 VICTORIA_METRICS = Need("victoria-metrics", ("victoria-metrics", "--version"))
 FFMPEG = Need("ffmpeg", ("ffmpeg", "-version"), ("ffprobe",))
+POSTGRESQL = Need("postgresql", ("postgres", "--version"), ("initdb",))
 NEEDS = {
     "test": [
         MOSQUITTO,
         PROMETHEUS,
         VICTORIA_METRICS,
+        POSTGRESQL,
         FFMPEG,
         Need("openssl", ("openssl", "version")),
         Need("tmux", ("tmux", "-V")),
@@ -56,6 +60,7 @@ NEEDS = {
         MOSQUITTO,
         PROMETHEUS,
         VICTORIA_METRICS,
+        POSTGRESQL,
         FFMPEG,
         Need("collectd-core libprotobuf-c1 libmicrohttpd12", ("collectd", "-h")),
     ],
@@ -95,6 +100,7 @@ def write_launcher(name):
     usr = UNPACKED / "usr"
     # Chromium's own launcher has the installed paths built in, so its binary comes first.
     folders = [usr / "lib/chromium", usr / "bin", usr / "sbin", os.environ["PATH"]]
+    folders += [*usr.glob(POSTGRESQL_PROGRAMS), *Path("/usr").glob(POSTGRESQL_PROGRAMS)]
     program = shutil.which(name, path=os.pathsep.join(map(str, folders)))
     if not program:
         return

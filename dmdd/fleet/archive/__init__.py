@@ -1,0 +1,1 @@
+"""What happened to each vehicle, and why: events, last state and black boxes, in SQL."""
