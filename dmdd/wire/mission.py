@@ -45,7 +45,8 @@ class StatedLife(NamedTuple):
                 "or operating hours, as 8000h"
             )
         life = cls(float(found[1].replace(",", ".")), "years" if found[2][0] == "y" else "hours")
-        if not 0 < life.amount <= (longest := LONGEST_LIFE[life.unit]):
+        longest = LONGEST_LIFE[life.unit]
+        if not 0 < life.amount <= longest:
             raise InputError(f"--life: give more than 0 and at most {longest} {life.unit}")
         return life
 
