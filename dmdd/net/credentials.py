@@ -42,7 +42,7 @@ def client_tls(
 ) -> ssl.SSLContext:
     context = _trusting(locate(ca_file)) if ca_file else ssl.create_default_context()
     if cert_file:
-        _identify(context, locate(cert_file), locate(settings.key_file or cert_file))
+        _identify(context, locate(cert_file), locate(key_file or cert_file))
     return context
 
 
