@@ -6,6 +6,7 @@ from itertools import combinations
 from math import inf
 
 from dmdd.board import vehicle_checks
+from dmdd.board.fault_names import code_problems
 from dmdd.board.model import TEMPERATURE_POINTS, Board
 from dmdd.board.rules import pin_source, rail_rule, rules_for
 from dmdd.errors import InputError, suggest
@@ -25,7 +26,8 @@ def wiring_problems(board: Board) -> Iterator[str]:
         return
     except ValueError as error:
         yield f"light: {error}"
-    yield from _signal_problems(board)
+    unmapped = list(_signal_problems(board))
+    yield from unmapped or code_problems(board)  # the faults follow from the signals
     yield from vehicle_checks.problems(board)
     yield from _output_problems(board)
     yield from _limit_problems(board)

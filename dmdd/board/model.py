@@ -1,6 +1,7 @@
 """A whole board file."""
 
 import hashlib
+import re
 import socket
 from functools import cached_property
 from pathlib import Path
@@ -30,6 +31,7 @@ from dmdd.wire.payloads import check_device_id
 from dmdd.wire.signals import SIGNAL_UNITS
 
 TEMPERATURE_POINTS: tuple[Literal["diode", "ceramic"], ...] = ("diode", "ceramic")
+LARGEST_CODE = 0xFFFFFF
 
 # Names end up in fault names, metric labels and file names.
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,31}$")]
@@ -143,6 +145,21 @@ class BlackBoxSettings(Settings):
     keep: int = Field(20, ge=1, le=1000, description="Records kept; the oldest goes first.")
 
 
+def _read_code(value: Any) -> Any:
+    """Makers' lists give a code in hexadecimal, and it may have been pasted with its quotes."""
+    if isinstance(value, str) and re.fullmatch(r"0x[0-9a-f]{1,8}|[0-9]{1,9}", value.lower()):
+        value = int(value, 16 if "x" in value.lower() else 10)
+    if type(value) is not int or not 0 <= value <= LARGEST_CODE:
+        raise ValueError("should be a three-byte number, such as 0x9A3116")
+    return value
+
+
+class FaultMemorySettings(Settings):
+    age_after_drives: int = Field(
+        40, ge=1, le=10_000, description="An entry goes after this many clean drives."
+    )
+
+
 class Board(Settings):
     device: DeviceSettings = Field(description="Which unit this is, and its DMD.")
     light: LightSettings = Field(
@@ -180,6 +197,13 @@ class Board(Settings):
     )
     black_box: BlackBoxSettings = Field(
         default_factory=BlackBoxSettings, description="The records kept of faults."
+    )
+    codes: dict[str, Annotated[int, BeforeValidator(_read_code)]] = Field(
+        default_factory=dict,
+        description="The maker's three-byte trouble code for each fault: `voffset_low = 0x9A3116`.",
+    )
+    fault_memory: FaultMemorySettings = Field(
+        default_factory=FaultMemorySettings, description="What `dmdd faults` shows."
     )
     frames: FramesSettings | None = Field(
         None, description="Where the displayed frames come from, for the landed duty."

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -9,14 +10,21 @@ from dmdd.cli._options import print_json
 from dmdd.guard.control import ask
 from dmdd.wire.feed import Status
 
+if TYPE_CHECKING:
+    from dmdd.board.paths import PathSettings
 
-def ask_guard(config: Path, command: str) -> Status:
+
+def guard_paths(config: Path) -> "PathSettings":
     from dmdd.board.paths import find_paths
 
     paths, problem = find_paths(config)
     if problem and not os.path.exists(paths.control_socket):
         raise problem
-    return ask(paths.control_socket, command)
+    return paths
+
+
+def ask_guard(config: Path, command: str) -> Status:
+    return ask(guard_paths(config).control_socket, command)
 
 
 def show_outcome(status: Status, as_json: bool) -> None:

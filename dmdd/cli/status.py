@@ -1,10 +1,12 @@
 """`dmdd status`"""
 
+import contextlib
+import json
 from pathlib import Path
 
 import click
 
-from dmdd.cli._control import ask_guard, state_line
+from dmdd.cli._control import ask_guard, guard_paths, state_line
 from dmdd.cli._options import config_option, json_option, print_json
 from dmdd.wire.feed import Status
 
@@ -12,7 +14,8 @@ from dmdd.wire.feed import Status
 @click.command("status")
 @config_option
 @json_option
-def command(config: Path, as_json: bool) -> None:
+@click.option("--follow", is_flag=True, help="Print a line for each change, until stopped.")
+def command(config: Path, as_json: bool, follow: bool) -> None:
     """Show the guard's live state.
 
     The exit status is 1 while a fault is latched.
@@ -21,12 +24,37 @@ def command(config: Path, as_json: bool) -> None:
     Example:
       dmdd status --config board.toml --json
     """
+    if follow:
+        with contextlib.suppress(KeyboardInterrupt):
+            _follow(config, as_json)
+        return
     status = ask_guard(config, "status")
     if as_json:
         print_json(status)
     else:
         _show(status)
     raise SystemExit(1 if status["fault"] else 0)
+
+
+def _follow(config: Path, as_json: bool) -> None:
+    from dmdd.cli._follow import changes
+
+    # Every line has every key, so that a reader needs no special case.
+    unknown: dict[str, object] = {
+        **dict.fromkeys(Status.__annotations__),
+        **{key: [] for key in ("holds", "warnings", "unwatched_rails")},
+        **{key: {} for key in ("rails", "signals", "valid")},
+    }
+    for status in changes(guard_paths(config)):
+        if status:
+            unknown |= {"device": status["device"], "dmd": status["dmd"]}
+        if as_json:
+            click.echo(json.dumps({**(status or unknown), "guard_up": status is not None}))
+        elif status:
+            warnings = "".join(f"; warning: {notice['name']}" for notice in status["warnings"])
+            click.echo(" ".join(state_line(status).splitlines()) + warnings)
+        else:
+            click.echo(f"{unknown['device'] or 'dmdd'}: no guard")
 
 
 def _show(status: Status) -> None:

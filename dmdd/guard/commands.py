@@ -25,3 +25,10 @@ class Commands:
             actions = self._core.request(command, now_s)
             # A stop has an event of its own, once it is done.
             self._engine.apply(actions, now_s, None if command == "stop" else command)
+
+    def inherit(self, name: str, message: str) -> None:
+        """Park for an earlier guard's latch, which has only now come to light."""
+        with self._lock:
+            now_s = self._clock.monotonic()
+            self._recorder.entries.append((now_s, "fail", name, message))
+            self._engine.apply(self._core.fail(name, message, now_s), now_s)

@@ -4,12 +4,18 @@ import json
 import socket
 import struct
 from pathlib import Path
+from typing import Any
 
 from dmdd.errors import DmddError
 from dmdd.safety.core import Request
 from dmdd.system.unix_socket import socket_address
+from dmdd.wire.faults import StoredFault
 from dmdd.wire.feed import Status
 
+FAULTS = "faults"  # the answer also holds the fault memory
+CLEAR_HISTORY = "clear-history"
+FOLLOW = "follow"  # the connection becomes a feed, with no earlier events
+# Each word, and what it asks of the core.
 REQUESTS: dict[str, Request | None] = {
     "status": None,
     "park": "park",
@@ -17,6 +23,9 @@ REQUESTS: dict[str, Request | None] = {
     "suspend": "suspend",
     "wake": "wake",
     "clear": "clear",
+    CLEAR_HISTORY: "clear",
+    FAULTS: None,
+    FOLLOW: None,
 }
 MAX_REQUEST_BYTES = 64
 ANSWER_TIMEOUT_S = 10
@@ -33,6 +42,16 @@ def parse_request(line: bytes) -> Request | None:
 
 def ask(path: Path, command: str) -> Status:
     """Send a command to the guard, and return its status after it."""
+    status: Status = _exchange(path, command)["status"]
+    return status
+
+
+def ask_faults(path: Path) -> list[StoredFault]:
+    faults: list[StoredFault] = _exchange(path, FAULTS)["faults"]
+    return faults
+
+
+def _exchange(path: Path, command: str) -> Any:
     try:
         with socket.socket(socket.AF_UNIX) as guard, socket_address(path) as address:
             # With Python's own time-out, a full queue of callers fails at once. This waits in it.
@@ -50,5 +69,4 @@ def ask(path: Path, command: str) -> Status:
         raise DmddError(f"the guard at {path} did not answer: {error}") from None
     if "error" in answer:
         raise DmddError(f"the guard refused {command!r}: {answer['error']}")
-    status: Status = answer["status"]
-    return status
+    return answer

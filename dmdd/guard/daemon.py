@@ -1,7 +1,5 @@
 """The guard as a process: its threads, the disk, the sockets and systemd."""
 
-import errno
-import fcntl
 import itertools
 import os
 import threading
@@ -12,51 +10,26 @@ from math import inf
 
 from dmdd import __version__
 from dmdd.board.model import Board
-from dmdd.board.paths import PathSettings
-from dmdd.errors import DmddError, InputError
+from dmdd.errors import InputError
 from dmdd.guard import realtime
 from dmdd.guard.assembly import Assembly
+from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.parking import ControllerLine
 from dmdd.guard.polling import PinWatcher
 from dmdd.guard.records.events import Happening
+from dmdd.guard.records.folders import DISK_TROUBLE, Folders
 from dmdd.guard.records.journal import Dated
 from dmdd.guard.records.latch import first_cause
+from dmdd.guard.records.late_mount import LateMount
 from dmdd.guard.records.scribes import DiskScribe, RuntimeScribe
 from dmdd.guard.server import Server
 from dmdd.hardware.ports import Ports
 from dmdd.system import clock, log, sdnotify
 from dmdd.wire.feed import Event, encode
 
-LOCK_WAIT_S = 1.0  # for a guard that is just stopping
 STOP_WAIT_S = 1.0  # for each of: a controller's read-back, the pollers, the sockets, the disk
 WATCHDOG_FEEDS = 4  # in each of its periods
 PIN_LOOKS = 4  # in each of a pin's time-outs
-# A runtime folder that fails like this is reported, and the display is protected regardless.
-DISK_TROUBLE = (errno.ENOSPC, errno.EROFS, errno.EDQUOT, errno.EIO)
-
-
-def take_lock(paths: PathSettings) -> int | None:
-    """Become the only guard of this board, and return the descriptor that says so."""
-    try:
-        paths.runtime.mkdir(parents=True, exist_ok=True)
-        # The folder itself is the lock: it needs no space, and nobody tidies it away.
-        descriptor = os.open(paths.runtime, os.O_RDONLY | os.O_DIRECTORY)
-    except OSError as error:
-        if error.errno in DISK_TROUBLE:
-            return None
-        raise InputError(f"cannot use paths.runtime, {paths.runtime}: {error.strerror}") from None
-    give_up_s = time.monotonic() + LOCK_WAIT_S
-    while True:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return descriptor
-        except BlockingIOError:
-            if time.monotonic() > give_up_s:
-                os.close(descriptor)
-                raise DmddError(
-                    f"another guard is already running on this board: it holds {paths.runtime}"
-                ) from None
-            time.sleep(0.02)
 
 
 class Guard:
@@ -65,11 +38,12 @@ class Guard:
     def __init__(
         self, board: Board, ports: Ports, observe: bool = False, feed_group: str | None = None
     ) -> None:
-        self._lock_descriptor = take_lock(board.paths)
+        self._folders = Folders(board.paths)
         try:
             self.parts = Assembly(board, ports, time, observe=observe)
+            self._folders.await_mount()
         except BaseException:
-            self._unlock()
+            self._folders.release()
             raise
         self.crashed = False
         self.park_failure = ""  # of the last park, at the stop
@@ -83,7 +57,9 @@ class Guard:
         self._disk = DiskScribe(
             board, events, faults, observe, self.parts.recorder, self.parts.core.rules
         )
-        self._server = Server(self.parts, self._boot)
+        self.memory = FaultMemory(board, self.parts.lock, events, self.parts.status)
+        self._late_mount = LateMount(self.parts, self._folders, self._disk, self.memory)
+        self._server = Server(self.parts, self.memory, self._boot)
         self._pollers: list[threading.Thread] = []
         self._reporters: list[threading.Thread] = []
         self._stopping = threading.Event()
@@ -98,6 +74,11 @@ class Guard:
         parts.supervisor.period_s = min(parts.supervisor.period_s, self._feed_period_s)
         if not parts.observe:
             self._restore()
+            self._late_mount.know(parts.faults.latched)
+            self.memory.load()
+            self.memory.take_over(parts.faults.latched)
+            self._disk.memory = self.memory
+        self._disk.may_write = self._late_mount.look
         self._emit_start()
         self._open_sockets()
         self._runtime.settle()  # the stop hook's plan is in place before the display may start
@@ -132,7 +113,7 @@ class Guard:
         self._disk.stop()
         _join(self._reporters)
         parts.close()
-        self._unlock()
+        self._folders.release()
 
     def _park_for_good(self) -> None:
         """The outputs are driven even if the core or the engine is what broke."""
@@ -192,6 +173,8 @@ class Guard:
             message=happening.message,
             detail=happening.detail,
         )
+        self._late_mount.know(self.parts.faults.latched)
+        self.memory.hear(event)
         dated = Dated(happening.at_s, event, encode(event))
         for reporter in (self._runtime, self._disk, self._server):
             reporter.submit(dated)
@@ -233,11 +216,6 @@ class Guard:
         thread = threading.Thread(target=run, name=name, daemon=True)
         thread.start()
         return thread
-
-    def _unlock(self) -> None:
-        if self._lock_descriptor is not None:
-            os.close(self._lock_descriptor)
-            self._lock_descriptor = None
 
 
 def _join(threads: list[threading.Thread]) -> None:

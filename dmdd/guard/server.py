@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dmdd.guard.assembly import Assembly
-from dmdd.guard.control import MAX_REQUEST_BYTES, parse_request
+from dmdd.guard.control import CLEAR_HISTORY, FAULTS, FOLLOW, MAX_REQUEST_BYTES, parse_request
+from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.records.journal import KEPT_EVENTS, Dated
 from dmdd.system import clock, log
 from dmdd.system.unix_socket import socket_address
@@ -51,8 +52,9 @@ def listen(path: Path, group: str | None = None) -> socket.socket:
 
 
 class Server:
-    def __init__(self, parts: Assembly, boot: str) -> None:
+    def __init__(self, parts: Assembly, memory: FaultMemory, boot: str) -> None:
         self._parts = parts
+        self._memory = memory
         self._hello = encode(Hello(type="hello", version=FEED_VERSION, boot=boot))
         self._history: deque[bytes] = deque(maxlen=KEPT_EVENTS)
         self._fresh: deque[Dated] = deque(maxlen=KEPT_EVENTS)
@@ -124,7 +126,11 @@ class Server:
         extremes = parts.recorder.rail_extremes(entries)
         return encode(
             Snapshot(
-                type="snapshot", uptime_s=clock.uptime_s(), status=status, rail_extremes=extremes
+                type="snapshot",
+                uptime_s=clock.uptime_s(),
+                status=status,
+                rail_extremes=extremes,
+                fault_memory=self._memory.listing(),
             )
         )
 
@@ -135,15 +141,18 @@ class Server:
         except OSError:
             return
         sock.setblocking(False)
-        peers = [client for client in self._clients if client.is_feed == is_feed]
-        if len(peers) >= MAX_CLIENTS:
-            self._drop(peers[0])
+        self._make_room(is_feed)
         client = _Client(sock, is_feed)
         self._clients.append(client)
         self._selector.register(sock, selectors.EVENT_READ, client)
         if is_feed:
             self._snapshot_due_s = 0.0
             self._send(client, b"".join([self._hello, *self._history]))
+
+    def _make_room(self, is_feed: bool) -> None:
+        peers = [client for client in self._clients if client.is_feed == is_feed]
+        if len(peers) >= MAX_CLIENTS:
+            self._drop(peers[0])
 
     def _serve(self, client: _Client, ready: int) -> None:
         if ready & selectors.EVENT_WRITE:
@@ -157,7 +166,10 @@ class Server:
             self._drop(client)
             return
         client.received += data
-        if b"\n" in client.received or len(client.received) >= MAX_REQUEST_BYTES:
+        if client.received == f"{FOLLOW}\n".encode():
+            self._make_room(is_feed=True)
+            client.is_feed, self._snapshot_due_s = True, 0.0
+        elif b"\n" in client.received or len(client.received) >= MAX_REQUEST_BYTES:
             # One answer fits the socket's buffer, so a client that never reads costs nothing.
             with contextlib.suppress(OSError):
                 client.sock.send(self._answer(client.received.partition(b"\n")[0]))
@@ -168,9 +180,14 @@ class Server:
             request = parse_request(line)
         except ValueError as error:
             return encode({"error": str(error)})
-        if request:
-            self._parts.commands.request(request)
-        return encode({"status": self._parts.status()})
+        word = line.strip().decode()
+        with self._parts.lock:
+            if word == CLEAR_HISTORY:
+                self._memory.empty()
+            if request:
+                self._parts.commands.request(request)
+        faults = {"faults": self._memory.listing()} if word == FAULTS else {}
+        return encode({"status": self._parts.status(), **faults})
 
     def _send(self, client: _Client, data: bytes) -> None:
         was_behind = bool(client.unsent)

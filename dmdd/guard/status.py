@@ -1,5 +1,6 @@
 """The guard's state, as `dmdd status` and the service see it."""
 
+from dmdd.board.fault_names import fault_names
 from dmdd.board.model import Board
 from dmdd.board.rules import limits_for
 from dmdd.guard.inputs import Inputs
@@ -7,30 +8,11 @@ from dmdd.guard.parking import Parker
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
 from dmdd.safety.core import Core
-from dmdd.safety.rules import LIGHT, Rules
+from dmdd.safety.rules import LIGHT
 from dmdd.safety.states import SHOWING
 from dmdd.safety.thermal import array_celsius
 from dmdd.system import log
 from dmdd.wire.feed import Status
-
-
-def fault_names(board: Board, rules: Rules) -> list[str]:
-    """Every fault that this board can latch, so that its counter exists before it first rises."""
-    return [
-        *(f"{rail.name}_{side}" for rail in rules.rails for side in ("low", "high")),
-        *(difference.fault_name for difference in rules.differences),
-        *(f"{source.name}_lost" for source in rules.sources if source.vital),
-        *(
-            f"{name}_{flag}"
-            for name, chip in board.chips.items()
-            for flag, severity in chip.flags().items()
-            if severity == "fault"
-        ),
-        *(f"pin_{name}" for name in board.pins),
-        "startup_timeout",
-        "startup_order",
-        "output_failed",
-    ]
 
 
 class StatusView:

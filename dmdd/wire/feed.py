@@ -6,7 +6,9 @@ from the socket, so the service recognises events that it already has by `boot` 
 """
 
 import json
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
+
+from dmdd.wire.faults import StoredFault
 
 FEED_VERSION = 1
 SNAPSHOT_PERIOD_S = 0.25
@@ -89,6 +91,7 @@ class Snapshot(TypedDict):
     uptime_s: float
     status: Status
     rail_extremes: dict[str, Band]  # over every reading while showing, since the last snapshot
+    fault_memory: NotRequired[list[StoredFault]]  # an earlier release's guard has none
 
 
 class Event(TypedDict):

@@ -63,7 +63,11 @@ class Shelf:
     def __init__(self, folder: Path, keep: int) -> None:
         self._folder = folder
         self._keep = keep
-        self._last_number = max(numbered_records(folder), default=0)
+        self._last_number = 0
+        self.recount()
+
+    def recount(self) -> None:
+        self._last_number = max([*numbered_records(self._folder), self._last_number])
 
     def next_name(self, fault_name: str) -> str:
         self._last_number += 1

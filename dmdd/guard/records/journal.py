@@ -4,6 +4,7 @@ import json
 import os
 from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, get_origin, get_type_hints
@@ -50,6 +51,16 @@ class Journal:
     def add(self, line: bytes) -> None:
         self._lines.append(line)
         self._unsaved = min(self._unsaved + 1, KEPT_EVENTS)
+
+    def start_over(self) -> None:
+        """The path leads to another file now. Its events go before those that it lacks."""
+        ours = list(self._lines)
+        self._lines.clear()
+        with suppress(OSError):
+            self.load()
+        theirs = set(self._lines)
+        self._lines.extend(line for line in ours if line not in theirs)
+        self._unsaved, self._lines_on_disk = len(self._lines), None
 
     def save(self) -> None:
         if not self._unsaved:

@@ -40,7 +40,8 @@ class Reporter:
     def _change(self, change: Enter, now_s: float, driven_s: float) -> None:
         if change.previous is State.FAULT:
             self._faults.clear()
-        if change.state is State.FAULT and (fault := self._core.fault):
+        # An inherited latch has been reported by the guard that set it.
+        if change.state is State.FAULT and not self._faults.latched and (fault := self._core.fault):
             record = self._faults.add(fault, self._last_error(fault.signal))
             reaction_s = None if fault.since_s is None else round(driven_s - fault.since_s, 6)
             message = record["message"] + self._would

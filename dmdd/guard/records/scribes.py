@@ -15,6 +15,7 @@ from pathlib import Path
 from dmdd import __version__
 from dmdd.board.model import Board
 from dmdd.guard import stop_hook
+from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.records import black_box
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
@@ -26,6 +27,7 @@ from dmdd.system.durable import sync_folder, write_atomically
 from dmdd.wire.feed import Event, FaultRecord
 
 RETRY_S = 5.0
+LOOK_S = 0.25  # for a state folder that is mounted late
 # A folder that takes this long is reported, and the sockets go on without its earlier events.
 HUNG_S = 5.0
 # Present while a guard runs, so the next one can tell that it did not stop by itself.
@@ -57,9 +59,8 @@ class Scribe:
         self._busy_since_s = inf
         self._inbox: queue.SimpleQueue[Dated | None] = queue.SimpleQueue()
         plan = stop_hook.encode_plan(board, observe)
-        self._owed: dict[str, Callable[[], None]] = {
-            "park plan": partial(write_atomically, folder / stop_hook.PLAN_FILE, plan, sync=sync)
-        }
+        self._save_plan = partial(write_atomically, folder / stop_hook.PLAN_FILE, plan, sync=sync)
+        self._owed: dict[str, Callable[[], None]] = {"park plan": self._save_plan}
 
     def submit(self, dated: Dated) -> None:
         self._inbox.put(dated)
@@ -159,6 +160,8 @@ class DiskScribe(Scribe):
         super().__init__(
             board, events, faults, observe, "storage", board.paths.guard_state, sync=True
         )
+        self.memory: FaultMemory | None = None  # an observer's is its own
+        self.may_write: Callable[[], bool] = lambda: True
         self._recorder = recorder
         self._rules = rules
         self.shelf = black_box.Shelf(self._folder / black_box.FOLDER, board.black_box.keep)
@@ -172,6 +175,24 @@ class DiskScribe(Scribe):
         """For a latch that the last guard could not bring to the disk before it ended."""
         if self.latch.adopt(other.latch):
             self._owe_latch()
+
+    def start_over(self) -> None:
+        """The path leads to another folder now, which has none of what this guard has saved."""
+        self.shelf.recount()
+        self._journal.start_over()
+        self._owed |= {"park plan": self._save_plan, "events": self._journal.save}
+        self._owe_mark(RUNNING_FILE, True)
+        if self._faults.latched and not self._observe:
+            self._owe_latch()
+
+    def settle(self) -> None:
+        self._busy_since_s = time.monotonic()
+        if not self.may_write():
+            self._busy_since_s = inf
+            return
+        if self.memory and self.memory.needs_saving():
+            self._owed["fault memory"] = self.memory.save
+        super().settle()
 
     def submit(self, dated: Dated) -> None:
         event = dated.event
@@ -197,7 +218,7 @@ class DiskScribe(Scribe):
     def _wait_s(self) -> float:
         after_s = self._board.black_box.after_s
         waits_s = (fault_s + after_s - time.monotonic() for fault_s, _ in self._boxes)
-        return max(0.0, min([RETRY_S, *waits_s]))
+        return max(0.0, min([RETRY_S if self._owed else LOOK_S, *waits_s]))
 
     def _note(self, dated: Dated) -> None:
         super()._note(dated)

@@ -3,7 +3,7 @@
 import pytest
 
 from dmdd.dmd.profile import builtin_names
-from dmdd.guard.status import fault_names
+from dmdd.board.fault_names import fault_names
 from dmdd.sim.campaign.plan import Campaign, Job
 from dmdd.sim.faults import catalogue
 from dmdd.sim.stepped import Simulation

@@ -1,0 +1,1 @@
+"""The fault memory that a workshop reads. It remembers faults, and decides nothing."""

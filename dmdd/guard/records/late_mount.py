@@ -1,0 +1,74 @@
+"""A state folder that arrives after the guard has started, and may bring a latch with it."""
+
+from collections import deque
+
+from dmdd.errors import DmddError
+from dmdd.guard.assembly import Assembly
+from dmdd.guard.memory.file import MEMORY_FILE
+from dmdd.guard.memory.keeper import FaultMemory
+from dmdd.guard.records.folders import Folders
+from dmdd.guard.records.latch import LATCH_FILE, UNREADABLE, Latch
+from dmdd.guard.records.scribes import RUNNING_FILE, DiskScribe
+from dmdd.wire.feed import FaultRecord
+
+WARNING = "state_folder"
+KNOWN_LATCHES = 100
+# Left under the mount, these would be found again at each boot, where no clear can reach them.
+MOVING = (LATCH_FILE, MEMORY_FILE, RUNNING_FILE)
+
+
+class LateMount:
+    """The disk's thread calls `look` several times a second, and before each write."""
+
+    def __init__(
+        self, parts: Assembly, folders: Folders, scribe: DiskScribe, memory: FaultMemory
+    ) -> None:
+        self._parts = parts
+        self._folders = folders
+        self._scribe = scribe
+        self._memory = memory
+        self._known: deque[tuple[str, str | None]] = deque(maxlen=KNOWN_LATCHES)
+
+    def know(self, fault: FaultRecord | None) -> None:
+        """This guard has this latch already. Its file may outlast a clear by a moment."""
+        if fault and _cause(fault) not in self._known:
+            self._known.append(_cause(fault))
+
+    def look(self) -> bool:
+        """Return whether the folder is this guard's to write to."""
+        events = self._parts.events
+        try:
+            arrived = self._folders.claim_state(moving=() if self._parts.observe else MOVING)
+        except DmddError as error:
+            events.warn(WARNING, f"{error}. This one saves nothing there")
+            return False
+        events.warn(WARNING, None)
+        if arrived:
+            self._scribe.start_over()
+        if not self._parts.observe:
+            if arrived:
+                self._memory.load()
+            self._look_for_latch(arrived)
+        return True
+
+    def _look_for_latch(self, arrived: bool) -> None:
+        board = self._parts.board
+        copy = Latch(board.paths.guard_state, board.safety.latch == "boot")
+        found = copy.load()
+        # A disk that fails under a running guard is reported, and parks nothing.
+        if not found or (found["name"] == UNREADABLE and not arrived):
+            return
+        if _cause(found) in self._known and not arrived:
+            return
+        self.know(found)
+        self._scribe.latch.adopt(copy)
+        with self._parts.lock:
+            self._parts.faults.restore(found)
+            self._parts.commands.inherit(found["name"], found["message"])
+            self._memory.take_over(found)
+            message = f"the state folder came late, and holds a latch: {found['message']}"
+            self._parts.events.emit("warning", message, name=WARNING)
+
+
+def _cause(fault: FaultRecord) -> tuple[str, str | None]:
+    return fault["name"], fault["black_box"]

@@ -1,0 +1,27 @@
+"""Whether a folder's file system has arrived yet."""
+
+import os
+import re
+from pathlib import Path
+
+FSTAB = Path("/etc/fstab")
+MOUNTS = Path("/proc/self/mounts")
+
+
+def awaited_mount(folder: Path) -> Path | None:
+    """A mount point at or above `folder` that fstab lists, and that is not mounted."""
+    real = Path(os.path.realpath(folder))
+    mounted = _mount_points(MOUNTS)
+    awaited = _mount_points(FSTAB) - mounted if mounted else set()
+    return next((point for point in (real, *real.parents[:-1]) if point in awaited), None)
+
+
+def _mount_points(table: Path) -> set[Path]:
+    try:
+        rows = [line.split() for line in table.read_bytes().splitlines()]
+    except OSError:
+        return set()
+    fields = (row[1] for row in rows if len(row) > 1 and not row[0].startswith(b"#"))
+    # Both tables write a space as \040.
+    names = (re.sub(rb"\\([0-3][0-7]{2})", lambda m: bytes([int(m[1], 8)]), f) for f in fields)
+    return {Path(os.fsdecode(name)) for name in names}

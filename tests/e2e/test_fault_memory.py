@@ -1,0 +1,84 @@
+"""The fault memory and `status --follow`, with the real processes."""
+
+import json
+import queue
+import signal
+import subprocess
+import threading
+
+from tests.support.bench import Bench
+from tests.support.waiting import wait_for
+
+CODES = "[codes]\nvbias_low = 0x9A3116\n"
+
+
+def faults(bench):
+    done = bench.cli("faults", "--json")
+    return done.returncode, json.loads(done.stdout)["faults"]
+
+
+def trip(bench):
+    bench.wait_state("running")
+    bench.set_rail("vbias", 12)
+    bench.wait_state("fault")
+    bench.set_healthy()
+
+
+def test_a_fault_is_remembered_through_a_kill_and_a_clear_until_the_history_goes(tmp_path):
+    with Bench(tmp_path, extra_toml=CODES) as bench:
+        guard = bench.start("guard")
+        trip(bench)
+        wait_for((bench.state / "guard/faults.json").exists, "the memory's file")
+        status, (fault,) = live = faults(bench)
+        assert (status, fault["code"], fault["count"], fault["status"]) == (1, 0x9A3116, 1, 0xAF)
+        assert (fault["snapshot"]["vbias"], fault["snapshot"]["diode"]) == (12.001, 30)
+        guard.kill()
+        guard.wait()
+        assert faults(bench) == live
+
+        guard = bench.start("guard")
+        bench.wait_state("fault")
+        bench.ask("clear")
+        trip(bench)
+        bench.ask("clear")
+        bench.wait_state("running")
+        status, (again,) = faults(bench)
+        assert (status, again["count"], again["status"]) == (0, 2, 0x2E)
+        assert fault["first_time"] == again["first_time"] < again["last_time"]
+
+        assert bench.cli("clear", "--history").returncode == 0
+        guard.terminate()
+        guard.wait()
+        assert faults(bench) == (0, [])
+
+
+def test_follow_reports_each_change_and_outlives_the_guard(bench):
+    follower = bench.start("status", "--follow", "--json", stdout=subprocess.PIPE)
+    lines = queue.SimpleQueue()
+    reader = threading.Thread(target=lambda: [*map(lines.put, follower.stdout)], daemon=True)
+    reader.start()
+
+    def until(state):
+        while (line := json.loads(lines.get(timeout=60)))["state"] != state:
+            pass
+        return line
+
+    absent = until(None)
+    guard = bench.start("guard")
+    running = until("running")
+    assert absent.keys() == running.keys() == {*bench.ask(), "guard_up"}
+    assert (absent["guard_up"], running["guard_up"]) == (False, True)
+    guard.send_signal(signal.SIGSTOP)
+    assert until(None)["device"] == "hud-01"
+    guard.send_signal(signal.SIGCONT)
+    until("running")
+    bench.set_rail("vbias", 12)
+    assert until("fault")["fault"]["name"] == "vbias_low"
+    guard.kill()
+    until(None)
+    bench.start("guard")
+    until("fault")
+    follower.send_signal(signal.SIGINT)
+    assert follower.wait(60) == 0
+    reader.join()
+    follower.stdout.close()
