@@ -91,6 +91,8 @@ def _tidy(node: Any, folder: Path) -> None:
             _tidy(item, folder)
     elif isinstance(node, dict):
         for key, value in node.items():
+            if key == "labels":  # the user's own words, whatever their names
+                continue
             if not isinstance(value, str):
                 _tidy(value, folder)
             elif key == "driver":

@@ -13,7 +13,7 @@ from dmdd.board.inputs.conditions import ConditionSettings
 from dmdd.board.inputs.signals import SignalSettings
 from dmdd.board.light import LightSettings
 from dmdd.board.paths import PathSettings
-from dmdd.board.service import MqttSettings, OutboxSettings
+from dmdd.board.service import Labels, MqttSettings, OutboxSettings
 from dmdd.board.wear import FramesSettings, LifeSettings
 from dmdd.dmd.profile import Profile, load_profile
 from dmdd.files.settings import Settings
@@ -67,6 +67,9 @@ class DeviceSettings(Settings):
         description="This unit's name in topics and labels. Default: derived from the machine id.",
     )
     dmd: str = Field(description="A built-in profile in any letter case, or the path of one.")
+    labels: Labels = Field(
+        {}, description='Up to 16 texts to filter a fleet by, as in `{ region = "eu" }`.'
+    )
 
 
 class SafetySettings(Settings):

@@ -1,8 +1,9 @@
 """A broker to log in to and a port to listen on, from a board file or from ingest's flags."""
 
 import ipaddress
+import re
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
 from pydantic import (
@@ -17,25 +18,29 @@ from pydantic import (
 from dmdd.files.settings import Settings
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+WEBSOCKET_PORTS = {"ws": 80, "wss": 443}
 
 
-def _host_port(host: str, port: int) -> str:
+def host_port(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 class Broker(NamedTuple):
-    """The parts of a broker's URL. As text, it has no user name or password."""
+    """The parts of a broker's URL. As text, it has no user name, password or query."""
 
     host: str
     port: int
     tls: bool
     username: str | None
     password: SecretStr | None
+    websocket_path: str | None = None  # with its query
 
     @classmethod
-    def parse(cls, url: str) -> Self:
+    def parse(cls, url: str, *, websockets: bool = False) -> Self:
         """No error quotes the URL: in a malformed one, any part may be the password."""
+        ports = DEFAULT_PORTS | WEBSOCKET_PORTS if websockets else DEFAULT_PORTS
         shape = "must look like mqtt://HOST:PORT or mqtts://HOST:PORT"
+        shape += ", or ws[s]://HOST:PORT/PATH" if websockets else ""
         escape = f"{shape}, with a port from 1 to 65535 and any / ? # in a password %-escaped"
         try:
             parts = urlsplit(url.strip())
@@ -43,26 +48,36 @@ class Broker(NamedTuple):
             host.encode("idna")
         except ValueError:
             raise ValueError(escape) from None
-        if parts.scheme not in DEFAULT_PORTS or not host or " " in host:
+        if parts.scheme not in ports or not host or " " in host:
             raise ValueError(shape)
-        if port == 0 or parts.path.strip("/") or parts.query or parts.fragment:
+        path = None
+        if parts.scheme in WEBSOCKET_PORTS:
+            path = (parts.path or "/mqtt") + (f"?{parts.query}" if parts.query else "")
+            stray = not re.fullmatch(r"[!-?A-~]+", path)  # no space, and no password's @
+        else:
+            stray = bool(parts.path.strip("/") or parts.query)
+        if port == 0 or stray or parts.fragment:
             raise ValueError(escape)
         return cls(
             host=host,
-            port=port or DEFAULT_PORTS[parts.scheme],
-            tls=parts.scheme == "mqtts",
+            port=port or ports[parts.scheme],
+            tls=parts.scheme in ("mqtts", "wss"),
             username=unquote(parts.username) if parts.username else None,
             password=SecretStr(unquote(parts.password)) if parts.password else None,
+            websocket_path=path,
         )
 
     def __str__(self) -> str:
-        return f"{'mqtts' if self.tls else 'mqtt'}://{_host_port(self.host, self.port)}"
+        scheme = ("ws" if self.websocket_path else "mqtt") + ("s" if self.tls else "")
+        path = (self.websocket_path or "").partition("?")[0]
+        return f"{scheme}://{host_port(self.host, self.port)}{path}"
 
 
 class BrokerSettings(Settings):
     """Where a broker is, and how to log in to it."""
 
     model_config = ConfigDict(hide_input_in_errors=True)
+    websockets: ClassVar[bool] = False
 
     url: SecretStr = Field(description="`mqtt://HOST:PORT`, or `mqtts://` for verified TLS.")
     username: str | None = Field(None, description="Default: the one in the URL, if any.")
@@ -80,14 +95,15 @@ class BrokerSettings(Settings):
     @field_validator("url")
     @classmethod
     def _check_url(cls, url: SecretStr) -> SecretStr:
-        Broker.parse(url.get_secret_value())
+        Broker.parse(url.get_secret_value(), websockets=cls.websockets)
         return url
 
     @model_validator(mode="after")
     def _check_credentials(self) -> Self:
         broker = self.broker
         if not broker.tls and (self.ca_file or self.cert_file or self.key_file):
-            raise ValueError("certificates need TLS: start the url with mqtts://")
+            secure = "wss" if broker.websocket_path else "mqtts"
+            raise ValueError(f"certificates need TLS: start the url with {secure}://")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
         if self.password_file and broker.password:
@@ -102,7 +118,7 @@ class BrokerSettings(Settings):
 
     @property
     def broker(self) -> Broker:
-        return Broker.parse(self.url.get_secret_value())
+        return Broker.parse(self.url.get_secret_value(), websockets=self.websockets)
 
 
 class HttpSettings(Settings):
@@ -129,7 +145,7 @@ class HttpSettings(Settings):
             raise ValueError(
                 "needs an IP address before the port: 127.0.0.1 for this machine, 0.0.0.0 for all"
             ) from None
-        return _host_port(host, int(port))
+        return host_port(host, int(port))
 
     @property
     def host(self) -> str:

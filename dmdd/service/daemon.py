@@ -68,6 +68,8 @@ class Service:
             jobs["sender"] = publisher.connect()
             jobs["telemetry"] = publisher.send_telemetry()
             jobs["life"] = publisher.send_life()
+            if self._board.mqtt and self._board.mqtt.black_boxes:
+                jobs["uploads"] = publisher.uploads.run()
         if period_s := sdnotify.watchdog_period_s():
             jobs["watchdog"] = _feed_watchdog(period_s)
         return jobs

@@ -12,6 +12,7 @@ from dmdd.service.display_state import DisplayState
 from dmdd.service.uplink.outbox import Outbox
 from dmdd.service.uplink.outbox_file import Message
 from dmdd.service.uplink.sender import Sender
+from dmdd.service.uplink.uploads import Uploads
 from dmdd.service.wallclock import WallClock
 from dmdd.system import log
 from dmdd.wire.feed import Notice
@@ -27,6 +28,7 @@ def health(publisher: "Publisher | None") -> ServiceHealth:
         "mqtt_connected": publisher.sender.connected if publisher else None,
         "outbox": publisher.outbox.health() if publisher else None,
         "log_drops": log.dropped(),
+        "unheard_events": publisher.sender.unheard_events if publisher else None,
     }
 
 
@@ -41,6 +43,10 @@ class Publisher:
     ) -> None:
         self.outbox = Outbox(board.outbox, board.paths.service_state / "outbox.sqlite", clock)
         self.sender = Sender(settings, board.device.id, self.outbox, self.presence)
+        self.uploads = Uploads(
+            board.device.id, board.paths, self.sender.send_piece, settings.retry_max_s
+        )
+        self._labels = {"labels": board.device.labels} if board.device.labels else {}
         self._dmd, self._settings = board.profile.name, settings
         self._display, self._life, self._clock = display, life, clock
         self._first_change = Wakeup()
@@ -59,7 +65,7 @@ class Publisher:
         await _every(self._settings.life_period_s, self.put_life, first_s=FIRST_SNAPSHOT_S)
 
     def warnings(self) -> list[Notice]:
-        return [*self.outbox.warnings(), *self.sender.warnings()]
+        return [*self.outbox.warnings(), *self.sender.warnings(), *self.uploads.warnings()]
 
     def seal(self) -> None:
         """A drive may be shorter than the life period, so each ends with the record."""
@@ -72,7 +78,8 @@ class Publisher:
         self._first_change.ring()
 
     def put_telemetry(self) -> None:
-        self._put("telemetry", self._display.report(self._display.take_extremes(), health(self)))
+        report = self._display.report(self._display.take_extremes(), health(self))
+        self._put("telemetry", {**report, **self._labels})
 
     def put_life(self) -> None:
         self._put("life", self._life())

@@ -176,6 +176,8 @@ TELEMETRY = (
 
     Family("dmdd_mqtt_connected", "1 while connected to the broker.",
            (), _one("service", "mqtt_connected")),
+    Family("dmdd_mqtt_unheard_events_total", "Events for which the broker had no subscriber.",
+           (), lambda r: (((), r["service"].get("unheard_events")),)),
     Family("dmdd_outbox_durable", "0 while the store fails and messages wait in memory only.",
            (), _one("service", "outbox", "durable")),
     Family("dmdd_outbox_size_bytes", "The size of the outbox's database.",

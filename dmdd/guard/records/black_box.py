@@ -8,6 +8,7 @@ import dataclasses
 import json
 import os
 import re
+import stat
 from pathlib import Path
 
 from dmdd.guard.records.recorder import Entry
@@ -78,3 +79,18 @@ class Shelf:
         records = numbered_records(self._folder)
         for number in sorted(records)[: -self._keep]:
             (self._folder / records[number]).unlink()
+
+    def share(self) -> None:
+        """Let other users read the records, and nothing else of the guard's.
+
+        The service uploads them, and may not join the guard's group, which can command it.
+        """
+        self._folder.mkdir(parents=True, exist_ok=True)
+        records = (self._folder / name for name in numbered_records(self._folder).values())
+        for path, bits in (
+            (self._folder.parent, stat.S_IXOTH),
+            (self._folder, stat.S_IROTH | stat.S_IXOTH),
+            *((record, stat.S_IROTH) for record in records),
+        ):
+            if (mode := stat.S_IMODE(path.stat().st_mode)) & bits != bits:
+                path.chmod(mode | bits)

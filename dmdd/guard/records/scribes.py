@@ -164,9 +164,11 @@ class DiskScribe(Scribe):
         self.may_write: Callable[[], bool] = lambda: True
         self._recorder = recorder
         self._rules = rules
+        self._sharing = bool(board.mqtt and board.mqtt.black_boxes)
         self.shelf = black_box.Shelf(self._folder / black_box.FOLDER, board.black_box.keep)
         self.unclean = _exists(self._folder / RUNNING_FILE)
         self._owe_mark(RUNNING_FILE, True)
+        self._owe_sharing()
         self._journal = Journal(self._folder / "events.jsonl")
         self._boxes: list[tuple[float, FaultRecord]] = []
         self._earlier: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
@@ -182,6 +184,7 @@ class DiskScribe(Scribe):
         self._journal.start_over()
         self._owed |= {"park plan": self._save_plan, "events": self._journal.save}
         self._owe_mark(RUNNING_FILE, True)
+        self._owe_sharing()
         if self._faults.latched and not self._observe:
             self._owe_latch()
 
@@ -244,7 +247,16 @@ class DiskScribe(Scribe):
                 "dmd": self._board.profile.name,
             }
             content = black_box.encode(about, fault, self._rules, fault_s, window)
-            self._owed["black box"] = partial(self.shelf.save, str(fault["black_box"]), content)
+            self._owed["black box"] = partial(self._shelve, str(fault["black_box"]), content)
+
+    def _shelve(self, name: str, content: bytes) -> None:
+        self.shelf.save(name, content)
+        if self._sharing:
+            self.shelf.share()
+
+    def _owe_sharing(self) -> None:
+        if self._sharing:
+            self._owed["sharing"] = self.shelf.share
 
 
 def _is_clear(event: Event) -> bool:

@@ -16,13 +16,15 @@ from typing import NamedTuple
 from dmdd.board.service import OutboxSettings
 from dmdd.net.wakeup import Wakeup
 from dmdd.service.uplink.disk_thread import RETRY_S, DiskThread, DiskUnavailable
-from dmdd.service.uplink.outbox_file import LANES, Lane, Message
+from dmdd.service.uplink.outbox_file import LANES, Lane, Message, OutboxFile
 from dmdd.service.wallclock import WallClock, redated
 from dmdd.wire.feed import Notice
 from dmdd.wire.payloads import OutboxHealth
 
 PARCEL_MESSAGES = 32
 BATCH_MESSAGES = 64
+# With more events waiting than this, faults go ahead of their turn.
+ORDERED_EVENTS = 8
 HELD_LIMITS: dict[Lane, int] = {"events": 10_000, "telemetry": 500}
 
 
@@ -32,24 +34,27 @@ class Parcel(NamedTuple):
     lane: Lane
     messages: list[Message]
     stored: bool
+    ahead: bool = False  # faults, taken from among the stored events
 
 
-def _identity(message: Message) -> tuple[str, int]:
+def identity(message: Message) -> tuple[str, int]:
     return message.payload["boot"], message.payload["seq"]
 
 
 class Outbox:
-    """Anyone may `put`. One sender alternates `take` and `delivered`; `run` does the saving."""
+    """Anyone may `put`. One sender calls `take`, then `delivered` or `take` again. `run` saves."""
 
     def __init__(self, settings: OutboxSettings, path: Path, clock: WallClock) -> None:
         self.replaced = asyncio.Event()  # set when a damaged store takes events away with it
+        self.bell = Wakeup()  # the sender sleeps on this, in `take` and out of it
+        self.grown = False  # since the last `take` looked
         self._settings, self._clock = settings, clock
         self._disk = DiskThread(path, int(settings.max_megabytes * 1e6), self.replaced.set)
         self._held: dict[Lane, dict[tuple[str, int], Message]] = {lane: {} for lane in LANES}
         self._dropped: Counter[Lane] = Counter()
         self._saving = asyncio.Lock()
-        self._saver, self._sender = Wakeup(), Wakeup()
-        self._flush_due_s = self._drain_due_s = 0.0
+        self._saver = Wakeup()
+        self._flush_due_s = self._drain_due_s = self._drained_s = 0.0
         self._sealed = False
 
     def put(self, message: Message) -> None:
@@ -57,18 +62,20 @@ class Outbox:
         held = self._held[lane]
         if lane == "telemetry" and not held:
             self._flush_due_s = time.monotonic() + self._settings.flush_s
-        held[_identity(message)] = message
+        held[identity(message)] = message
         if len(held) > HELD_LIMITS[lane]:
             del held[next(iter(held))]
             self._dropped[lane] += 1
+        self.grown = True
         self._saver.ring()
-        self._sender.ring()
+        self.bell.ring()
 
     async def take(self) -> Parcel | None:
         """Events, then live telemetry, then the backlog at its rate. None ends a sealed outbox."""
         while True:
+            self.grown = False
             await self._save("events")
-            if parcel := await self._stored("events", PARCEL_MESSAGES):
+            if parcel := await self._faults() or await self._stored("events", PARCEL_MESSAGES):
                 return parcel
             if self._held["events"] and not self._disk.problem:
                 continue  # more came meanwhile, and only the store knows which are repeats
@@ -78,19 +85,28 @@ class Outbox:
                 return None
             rate_per_s, now_s = self._settings.drain_per_s, time.monotonic()
             if now_s < self._drain_due_s:
-                await self._sender.wait(self._drain_due_s - now_s)
+                await self.bell.wait(self._drain_due_s - now_s)
             elif parcel := await self._stored("telemetry", min(PARCEL_MESSAGES, int(rate_per_s))):
-                self._drain_due_s = now_s + len(parcel.messages) / rate_per_s
+                self._drained_s = now_s
                 return parcel
             else:
-                await self._sender.wait(RETRY_S if self._disk.problem else None)
+                await self.bell.wait(RETRY_S if self._disk.problem else None)
 
     async def delivered(self, parcel: Parcel) -> None:
-        if parcel.stored:
-            with suppress(DiskUnavailable):
-                await self._disk.run("read", lambda store: store.remove(parcel.lane))
-        else:
+        if not parcel.stored:
             self._release(parcel.lane, parcel.messages)
+            return
+        if parcel.lane == "telemetry":
+            self._drain_due_s = self._drained_s + len(parcel.messages) / self._settings.drain_per_s
+        with suppress(DiskUnavailable):
+            if parcel.ahead:
+                await self._disk.run("read", OutboxFile.remove_faults)
+            else:
+                await self._disk.run("read", lambda store: store.remove(parcel.lane))
+
+    def has_news(self) -> bool:
+        """Whether any event or live telemetry is waiting."""
+        return any(self._held.values()) or self._disk.totals.waiting["events"] > 0
 
     async def run(self) -> None:
         opened, saved_origin = False, None
@@ -105,14 +121,14 @@ class Outbox:
                 with suppress(DiskUnavailable):
                     await self._save_origin(origin)
                     opened, saved_origin = True, origin
-                self._sender.ring()
+                self.bell.ring()
             flush_in_s = self._flush_due_s - time.monotonic() if self._held["telemetry"] else None
             await self._saver.wait(RETRY_S if self._disk.problem else flush_in_s)
 
     def seal(self) -> None:
         """The service is stopping: leave the backlog for the next run."""
         self._sealed = True
-        self._sender.ring()
+        self.bell.ring()
 
     async def flush(self) -> None:
         for lane in LANES:
@@ -155,7 +171,7 @@ class Outbox:
         if batch := list(islice(self._held[lane].values(), BATCH_MESSAGES)):
             await self._disk.run("write", lambda store: store.add(lane, batch))
             self._release(lane, batch)
-            self._sender.ring()
+            self.bell.ring()
 
     async def _save_origin(self, origin: float | None) -> None:
         kernel_boot = self._clock.kernel_boot
@@ -163,7 +179,14 @@ class Outbox:
 
     def _release(self, lane: Lane, messages: list[Message]) -> None:
         for message in messages:
-            self._held[lane].pop(_identity(message), None)
+            self._held[lane].pop(identity(message), None)
+
+    async def _faults(self) -> Parcel | None:
+        if self._disk.totals.waiting["events"] > ORDERED_EVENTS:
+            with suppress(DiskUnavailable):
+                faults = await self._disk.run("read", lambda store: store.faults(PARCEL_MESSAGES))
+                return Parcel("events", faults, stored=True, ahead=True) if faults else None
+        return None
 
     async def _stored(self, lane: Lane, count: int) -> Parcel | None:
         if self._disk.totals.waiting[lane]:
@@ -173,7 +196,11 @@ class Outbox:
         return None
 
     def _unsaved(self, lane: Lane) -> Parcel | None:
-        messages = list(islice(self._held[lane].values(), PARCEL_MESSAGES))
+        """Faults first, for when the store is failing and events pile up here."""
+        held = list(self._held[lane].values())
+        if len(held) > ORDERED_EVENTS:
+            held.sort(key=lambda message: not message.is_fault)
+        messages = held[:PARCEL_MESSAGES]
         return self._parcel(lane, messages, stored=False)
 
     def _parcel(self, lane: Lane, messages: list[Message], *, stored: bool) -> Parcel | None:

@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -26,6 +27,9 @@ CHECKPOINT_PAGES = 32
 LOG_RESERVE_BYTES = 512 * 1024
 # The guard replays 5,000 events at most, so they come from no more boots than that.
 BOOTS_KEPT = {"cursors": 5000, "origins": 500}
+
+# How far back among the events a fault is looked for, so that the search stays quick.
+SEARCHED_ROWS = 5000
 
 Lane = Literal["events", "telemetry"]
 LANES: tuple[Lane, ...] = ("events", "telemetry")
@@ -48,6 +52,10 @@ class Message(NamedTuple):
     leaf: Leaf
     payload: dict[str, Any]
     kernel_boot: str
+
+    @property
+    def is_fault(self) -> bool:
+        return self.payload.get("kind") == "fault"
 
 
 @dataclass
@@ -84,11 +92,20 @@ def keep_aside(path: Path) -> Path:
     return kept
 
 
+def _unpack(lane: Lane, row: int, body: bytes) -> list[Message]:
+    try:
+        return [*map(Message._make, json.loads(zlib.decompress(body)))]
+    except (zlib.error, TypeError) as error:
+        raise UnusableFile(f"row {row} of {lane} is damaged") from error
+
+
 class OutboxFile:
     def __init__(self, path: Path, max_bytes: int, progress: Progress) -> None:
         self._max_pages = (max_bytes - LOG_RESERVE_BYTES) // PAGE_BYTES
         self._offered_row, self._delivered_row = progress.offered_row, progress.delivered_row
         self._waiting: Counter[Lane] = Counter()
+        self._searched_row = 0  # no event up to here is a fault that has yet to go ahead
+        self._fault_rows: list[int] = []
         path.parent.mkdir(parents=True, exist_ok=True)
         self._db = sqlite3.connect(path, timeout=1, check_same_thread=False)
         try:
@@ -123,13 +140,29 @@ class OutboxFile:
         rows = f"SELECT id, body FROM {lane} WHERE id > ? ORDER BY id LIMIT 1"
         while len(stored) < count and (row := self._db.execute(rows, [last_row]).fetchone()):
             last_row, body = row
-            try:
-                stored += map(Message._make, json.loads(zlib.decompress(body)))
-            except (zlib.error, TypeError) as error:
-                raise UnusableFile(f"row {last_row} of {lane} is damaged") from error
-        origins = {boot: self._origin(boot) for boot in {m.kernel_boot for m in stored}}
+            stored += _unpack(lane, last_row, body)
         self._offered_row[lane] = last_row
-        return [m._replace(payload=redated(m.payload, origins[m.kernel_boot])) for m in stored]
+        return self._dated(stored)
+
+    def faults(self, count: int) -> list[Message]:
+        """The oldest faults among the waiting events."""
+        newest_row = self._value("SELECT coalesce(max(id), 0) FROM events")
+        after = max(self._searched_row, self._delivered_row["events"], newest_row - SEARCHED_ROWS)
+        rows = self._db.execute("SELECT id, body FROM events WHERE id > ?", [after]).fetchall()
+        events = ((row, event) for row, body in rows for event in _unpack("events", row, body))
+        found = dict(islice(((row, event) for row, event in events if event.is_fault), count))
+        self._fault_rows, self._searched_row = [*found], min(found, default=newest_row + 1) - 1
+        return self._dated([*found.values()])
+
+    def remove_faults(self) -> None:
+        """Forget what `faults` last returned. If that fails, they go again in their turn."""
+        self._searched_row = max([self._searched_row, *self._fault_rows])
+        with suppress(sqlite3.OperationalError):
+            with self._db:
+                gone = self._db.executemany(
+                    "DELETE FROM events WHERE id = ?", zip(self._fault_rows)
+                )
+            self._waiting["events"] -= gone.rowcount
 
     def remove(self, lane: Lane) -> None:
         """Forget what `oldest` last returned."""
@@ -178,6 +211,10 @@ class OutboxFile:
         query = "SELECT max(value) FROM origins WHERE boot = ?"
         origin: float | None = self._value(query, kernel_boot)
         return origin
+
+    def _dated(self, stored: list[Message]) -> list[Message]:
+        origins = {boot: self._origin(boot) for boot in {m.kernel_boot for m in stored}}
+        return [m._replace(payload=redated(m.payload, origins[m.kernel_boot])) for m in stored]
 
     def _used_pages(self) -> int:
         return int(self._value("PRAGMA page_count") - self._value("PRAGMA freelist_count"))

@@ -42,6 +42,8 @@ NEEDS = {
         POSTGRESQL,
         FFMPEG,
         Need("openssl", ("openssl", "version")),
+        Need("tinyproxy-bin", ("tinyproxy", "-v")),
+        Need("microsocks", ("microsocks", "-h"), probe_status=1),
         Need("tmux", ("tmux", "-V")),
         Need("chromium fonts-dejavu-core", ("chromium", "--version")),
         Need(
