@@ -9,6 +9,7 @@ import pytest
 from dmdd.board.service import MqttSettings
 from dmdd.errors import InputError
 from dmdd.net import credentials
+from tests.support.certificates import issue_all, openssl
 from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.tools import ROOT, tool
 from tests.support.vehicle import WAITING_EVENTS, mqtt_table
@@ -18,25 +19,9 @@ SHIPPED = ROOT / "config/mosquitto"
 PASSWORD = "s3cret pässword#1"
 
 
-def openssl(folder, arguments):
-    command = [tool("openssl"), *arguments.split()]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-
-
 @pytest.fixture(scope="module")
 def certs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("certs")
-
-    def issue(name, more):
-        key = f"-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key"
-        openssl(folder, f"req -x509 -days 2 {key} -subj /CN={name} -out {name}.crt {more}")
-
-    for authority in ("ca", "other-ca"):
-        issue(authority, "-addext keyUsage=keyCertSign")
-    signed = "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:false"
-    issue("broker", f"{signed} -addext subjectAltName=IP:127.0.0.1")
-    for name in ("hud-01", "hud-02", "bridge"):
-        issue(name, signed)
+    folder = issue_all(tmp_path_factory.mktemp("certs"))
     openssl(folder, "pkey -in hud-01.key -aes128 -passout pass:phrase -out encrypted.key")
     return folder
 
@@ -50,7 +35,10 @@ def broker(tmp_path, certs):
         [tool("mosquitto_passwd"), "-b", "-c", passwords, "hud-01", PASSWORD], check=True
     )
     shipped = (SHIPPED / "mosquitto.conf").read_text()
-    shipped = re.sub(r"(?m)^per.*", "", shipped)  # the rig has these, with its own folder
+    # The rig has an open listener too, so here each listener is given the rules that all share.
+    rules = "".join(re.findall(r"(?m)^(?:allow_anonymous|acl_file) .*\n", shipped))
+    shipped = re.sub(r"(?m)^per.*", "", shipped.replace(rules, ""))
+    shipped = re.sub(r"(?m)^listener .*\n", lambda line: line[0] + rules, shipped)
     shipped = shipped.replace("/etc/mosquitto/certs", str(certs))
     shipped = shipped.replace("/etc/mosquitto/acl", str(acl))
     variant = shipped.partition("listener 8883\n")[2].partition("require_certificate")[0]
