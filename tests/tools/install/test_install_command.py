@@ -46,7 +46,8 @@ def strict_umask():
 
 def test_the_default_paths_give_the_shipped_files(tmp_path):
     install(tmp_path)
-    shipped = {path.read_bytes() for path in files_in(ROOT / "systemd")}
+    for_vehicles = [path for path in files_in(ROOT / "systemd") if "ingest" not in path.name]
+    shipped = {path.read_bytes() for path in for_vehicles}
     assert {path.read_bytes() for path in files_in(tmp_path)} == shipped
 
 
