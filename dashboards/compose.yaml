@@ -14,9 +14,19 @@ services:
     command:
       - --mqtt=mqtt://mosquitto:1883
       - --remote-write=http://prometheus:9090/api/v1/write
+      - --archive=postgresql://dmdd@postgres:5432/dmdd
       - --listen=0.0.0.0:9754
     deploy: {replicas: 2}
-    depends_on: [mosquitto, prometheus]
+    depends_on: [mosquitto, postgres, prometheus]
+    restart: unless-stopped
+
+  postgres:
+    image: postgres:15
+    environment: {POSTGRES_USER: dmdd, POSTGRES_DB: dmdd, POSTGRES_HOST_AUTH_METHOD: trust}
+    ports: ["127.0.0.1:5432:5432"]
+    volumes:
+      - ./postgres.sql:/docker-entrypoint-initdb.d/dmdd.sql:ro
+      - postgres:/var/lib/postgresql/data
     restart: unless-stopped
 
   prometheus:
@@ -41,9 +51,10 @@ services:
     volumes:
       - ./provisioning:/etc/grafana/provisioning:ro
       - ./grafana:/etc/grafana/dmdd:ro
-    depends_on: [prometheus]
+    depends_on: [postgres, prometheus]
     restart: unless-stopped
 
 volumes:
   mosquitto:
+  postgres:
   prometheus:

@@ -5,6 +5,7 @@
 - Any other abandoned session it unsubscribes, empties and ends.
 - One copy holds the group's *events* session, which is not shared. So a fault never queues behind
   telemetry, and outlasts a restart of Mosquitto, which forgets shared subscriptions.
+- Likewise its *archive* session, for black boxes and status, which only an archive takes.
 
 There is no orderly stop. What was not acknowledged is sent again, and a duplicate is harmless.
 """
@@ -16,35 +17,39 @@ from functools import partial
 
 from dmdd.errors import DmddError
 from dmdd.fleet.broker.packets import Message
-from dmdd.fleet.broker.roster import RELEASED, RENEW_S, ROSTER_ROOT, SESSION_PREFIX, Roster
+from dmdd.fleet.broker.roster import RELEASED, RENEW_S, SESSION_PREFIX, Roster
 from dmdd.fleet.broker.subscriber import LinkLost, Login, Subscriber
+from dmdd.fleet.pipeline import Destinations
 from dmdd.fleet.session import Session
-from dmdd.fleet.store.client import StoreClient
-from dmdd.fleet.store.translator import Translator
-from dmdd.fleet.tally import Tally
 from dmdd.net.tasks import beside, task_group
 from dmdd.system.log import get_logger
-from dmdd.wire.payloads import topic
+from dmdd.wire.payloads import Leaf, topic
 
 # Between tries to connect, and between looks at the roster. Short, so as to be back before the
 # vehicles after a broker's restart; random, so that copies seldom reach for a session together.
 PAUSE_S = (0.1, 0.4)
-TOPICS = {
-    "events": [topic("+", "events")],
-    "telemetry": [topic("+", "telemetry"), topic("+", "life")],
+LEAVES: dict[str, tuple[Leaf, ...]] = {
+    "events": ("events",),
+    "telemetry": ("telemetry", "life"),
+    "archive": ("black-box",),
 }
 
 Job = Callable[[Session], Awaitable[None]]
 
 
 class Bridge:
-    def __init__(self, login: Login, group: str, store: StoreClient, tally: Tally) -> None:
-        self._login, self._group, self._tally = login, group, tally
-        self._shares = [f"$share/{group}/{name}" for name in TOPICS["telemetry"]]
-        self._new_session = partial(
-            Session, login=login, translator=Translator(), store=store, tally=tally
-        )
-        self._roster = Roster(group)
+    def __init__(self, login: Login, group: str, prefix: str, to: Destinations) -> None:
+        self._login, self._tally = login, to.tally
+        self._topics = {
+            kind: [topic("+", leaf, prefix) for leaf in leaves]
+            for kind, leaves in LEAVES.items()
+            if kind != "archive" or to.archive
+        }
+        self._tally.subscribed = dict.fromkeys(self._topics, False)
+        self._shares = [f"$share/{group}/{name}" for name in self._topics["telemetry"]]
+        self._new_session = partial(Session, login=login, to=to)
+        self._roster = Roster(group, prefix=prefix)
+        self._held_alone: set[str] = set()
         self._held: set[str] = set()
         self._subscribed: dict[str, Session] = {}
         self._home_name = ""
@@ -60,12 +65,14 @@ class Bridge:
 
     async def _work_alone(self) -> None:
         async def hold(kind: str) -> None:
-            session = self._new_session(f"{SESSION_PREFIX}{self._group}-solo-{kind}")
-            async with session.forwarding():
-                await self._listen(kind, TOPICS[kind], session)
+            session = self._new_session(f"{SESSION_PREFIX}{self._roster.fleet}-solo-{kind}")
+            async with session.forwarding(expected=kind in self._held_alone):
+                self._held_alone.add(kind)
+                await self._listen(kind, self._topics[kind], session)
 
-        async with beside(hold("events")):
-            await hold("telemetry")
+        async with task_group() as tasks:
+            for kind in self._topics:
+                tasks.create_task(hold(kind))
 
     async def _work_in_group(self) -> None:
         # The roster has a connection of its own, so that its news never queues behind a backlog.
@@ -78,11 +85,13 @@ class Bridge:
             await self._read_roster(link)
             self._home_name = roster.choose_home(self._home_name)
             take_share = partial(self._listen, "telemetry", self._shares)
-            take_events = partial(self._listen, "events", TOPICS["events"])
+            unshared = {"events": roster.events_session, "archive": roster.archive_session}
             tasks.create_task(self._hold(self._home_name, take_share))
             while True:
-                if roster.events_free(self._held):
-                    tasks.create_task(self._hold_a_while(roster.events_session, take_events))
+                for kind, name in unshared.items():
+                    if kind in self._topics and roster.can_take(name, self._held):
+                        take = partial(self._listen, kind, self._topics[kind])
+                        tasks.create_task(self._hold_a_while(name, take))
                 home, abandoned = self._subscribed.get("telemetry"), roster.abandoned(self._held)
                 if home and abandoned:
                     empty = partial(self._empty, home)
@@ -95,7 +104,7 @@ class Bridge:
         session.link.will = Message(entry, RELEASED)
         self._held.add(name)
         try:
-            async with session.forwarding():
+            async with session.forwarding(expected=self._roster.expects(name)):
                 # Listed first: a subscribed session that nobody can find would swallow its share.
                 session.link.post(entry, self._roster.claim, retain=True)
                 async with beside(self._renew_forever(session.link, entry)):
@@ -119,8 +128,8 @@ class Bridge:
             await link.publish(self._roster.topic("hello"), b"")
         except DmddError as refusal:
             raise DmddError(
-                f"{refusal}. Let the bridge read and write {ROSTER_ROOT}/#, or run one copy with "
-                "--solo"
+                f"{refusal}. Let the bridge read and write {self._roster.root}/#, or run one copy "
+                "with --solo"
             ) from None
 
     async def _renew_forever(self, link: Subscriber, entry: str) -> None:
@@ -129,7 +138,8 @@ class Bridge:
             link.post(entry, self._roster.claim, retain=True)
 
     async def _listen(self, kind: str, topics: list[str], session: Session) -> None:
-        await session.link.subscribe(topics, qos=1)
+        # Status is retained, and the whole fleet's is wanted once, not at each connection.
+        await session.link.subscribe(topics, qos=1, once=kind == "archive")
         get_logger().info(f"subscribed to {kind}", session=session.name)
         self._subscribed[kind], self._tally.subscribed[kind] = session, True
         try:

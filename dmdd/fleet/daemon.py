@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import signal
+from typing import TYPE_CHECKING
 
 import aiohttp
 from aiohttp import web
@@ -11,6 +12,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from dmdd.errors import DmddError
 from dmdd.fleet.bridge import Bridge
 from dmdd.fleet.broker.subscriber import Login
+from dmdd.fleet.pipeline import Destinations
 from dmdd.fleet.store.client import Endpoint, StoreClient
 from dmdd.fleet.tally import Tally
 from dmdd.net.http_listener import HttpListener
@@ -19,13 +21,18 @@ from dmdd.net.tasks import beside
 from dmdd.net.threads import DaemonExecutor
 from dmdd.system.log import get_logger
 
+if TYPE_CHECKING:  # it needs the database's libraries
+    from dmdd.fleet.archive.writer import Archive
+
 
 async def run(
     login: Login,
-    endpoint: Endpoint,
-    group: str,
+    endpoint: Endpoint | None,
+    archive: "Archive | None",
     metrics: HttpSettings | None,
     *,
+    group: str,
+    prefix: str,
     solo: bool,
 ) -> None:
     """Forward messages until SIGTERM or SIGINT."""
@@ -37,14 +44,24 @@ async def run(
 
     tally = Tally()
     async with contextlib.AsyncExitStack() as stack:
-        store = StoreClient(
-            endpoint, await stack.enter_async_context(aiohttp.ClientSession()), tally
-        )
+        to = Destinations(tally)
+        if endpoint:
+            http = await stack.enter_async_context(aiohttp.ClientSession())
+            to.store = StoreClient(endpoint, http, tally)
+        if archive:
+            from dmdd.fleet.archiver import ArchiveClient
+            from dmdd.fleet.resending import resend_forever
+
+            to.archive = ArchiveClient(archive, tally)
+            await stack.enter_async_context(beside(to.archive.run()))
+            await stack.enter_async_context(beside(resend_forever(to.archive, to)))
+        bridge = Bridge(login, group, prefix, to)
         if metrics:
             listener = await _bind_metrics(metrics, tally)
             await stack.enter_async_context(beside(listener.run()))
-        get_logger().info("forwarding", broker=str(login.broker), store=str(endpoint), group=group)
-        await stack.enter_async_context(beside(Bridge(login, group, store, tally).run(solo=solo)))
+        places = {"broker": login.broker, "store": endpoint, "archive": archive, "group": group}
+        get_logger().info("forwarding", **{key: str(at) for key, at in places.items() if at})
+        await stack.enter_async_context(beside(bridge.run(solo=solo)))
         await stopping.wait()
     get_logger().info("stopped", **{name: n for name, n in tally.messages.items() if n})
 

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.fleet.rig import ScriptedStore, Vehicles
+from tests.support.certificates import issue_all
 from tests.support.servers.ingest import Ingest
 
 
@@ -10,6 +11,11 @@ from tests.support.servers.ingest import Ingest
 def vehicles(broker):
     with Vehicles(broker.port) as publisher:
         yield publisher
+
+
+@pytest.fixture(scope="session")
+def certs(tmp_path_factory):
+    return issue_all(tmp_path_factory.mktemp("certs"))
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from dmdd.wire.payloads import Event, Life, Telemetry
 from tests.support.servers.fake_guard import FAULT, running_status
 
 STALE = "stale"
+NEWS = "dmdd_reported_fault_timestamp_seconds"
 _seq = itertools.count(1)
 
 
@@ -81,6 +82,13 @@ def event(kind, device="hud-01", at=None, **detail):
 
 def fault(device="hud-01", at=None):
     return event("fault", device, at, fault={**FAULT, "time": at}, reaction_s=0.0004)
+
+
+def series_of(count, device="hud-01", start=None):
+    """Telemetry a second apart, and its times in milliseconds."""
+    start = start or round(time.time()) - 1000
+    times = range(start, start + count)
+    return [telemetry(device, at) for at in times], {at * 1000 for at in times}
 
 
 def topic_of(payload):

@@ -8,18 +8,9 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from tests.fleet.messages import encode, fault, telemetry
+from tests.fleet.messages import NEWS, encode, fault, series_of, telemetry
 from tests.fleet.rig import Vehicles
 from tests.support.waiting import wait_for
-
-NEWS = "dmdd_reported_fault_timestamp_seconds"
-
-
-def series_of(count, device="hud-01", start=None):
-    """Telemetry a second apart, and its times in milliseconds."""
-    start = start or round(time.time()) - 1000
-    times = range(start, start + count)
-    return [telemetry(device, at) for at in times], {at * 1000 for at in times}
 
 
 @pytest.mark.parametrize(

@@ -127,9 +127,9 @@ def puback(packet_id: int) -> bytes:
     return b"\x40\x02" + _u16(packet_id)
 
 
-def subscribe(packet_id: int, topics: Sequence[str], qos: int) -> bytes:
-    """3.8."""
-    filters = b"".join(_text(topic) + bytes([qos]) for topic in topics)
+def subscribe(packet_id: int, topics: Sequence[str], qos: int, *, once: bool = False) -> bytes:
+    """3.8. `once` asks for retained messages only if the session had no such subscription."""
+    filters = b"".join(_text(topic) + bytes([once << 4 | qos]) for topic in topics)
     return _packet(Kind.SUBSCRIBE, 0b10, _u16(packet_id) + _NO_PROPERTIES + filters)
 
 

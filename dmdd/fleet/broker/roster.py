@@ -12,10 +12,12 @@ import json
 import random
 import secrets
 import time
+import zlib
 from collections.abc import Collection
 from typing import NamedTuple
 
 from dmdd.system.clock import Clock
+from dmdd.wire.payloads import prefixed
 
 ROSTER_ROOT = "dmdd/ingest"
 SESSION_PREFIX = "dmdd-ingest-"
@@ -32,21 +34,30 @@ class _Entry(NamedTuple):
 
 
 class Roster:
-    def __init__(self, group: str, clock: Clock = time) -> None:
+    def __init__(self, group: str, clock: Clock = time, prefix: str = "") -> None:
+        # Fleets on one broker differ in their prefix alone, and a client id cannot hold a slash.
+        self.fleet = f"{group}-{zlib.crc32(prefix.encode()):08x}" if prefix else group
+        self.root = prefixed(ROSTER_ROOT, prefix)
         self.me = f"dmdd-roster-{secrets.token_hex(5)}"
         self.claim = json.dumps({"holder": self.me}).encode()
-        self.events_session = f"{SESSION_PREFIX}{group}-events"
+        self.events_session = f"{SESSION_PREFIX}{self.fleet}-events"
+        # Named apart, so that a copy which does not know it never takes it for telemetry.
+        self.archive_session = f"dmdd-archive-{self.fleet}"
+        self._lasting = {self.events_session, self.archive_session}
+        self._once_listed: set[str] = set()
         self._group = group
         self._clock = clock
         self._entries: dict[str, _Entry] = {}
 
     def topic(self, session: str) -> str:
-        return f"{ROSTER_ROOT}/{self._group}/{session}"
+        return f"{self.root}/{self._group}/{session}"
 
     def hear(self, topic: str, payload: bytes) -> None:
         session = topic.rpartition("/")[2]
         # Whatever the roster says, never take the client id of anything but a bridge.
-        if not session.startswith(SESSION_PREFIX):
+        if session in self._lasting:
+            self._once_listed.add(session)
+        elif not session.startswith(SESSION_PREFIX):
             return
         if not payload:
             self._entries.pop(session, None)
@@ -63,7 +74,7 @@ class Roster:
 
     def abandoned(self, held: Collection[str]) -> list[str]:
         """Telemetry sessions that nobody holds, given the sessions that this copy does."""
-        others = self._entries.keys() - {self.events_session, *held}
+        others = self._entries.keys() - {*self._lasting, *held}
         return sorted(filter(self._free, others))
 
     def choose_home(self, last_home: str) -> str:
@@ -72,8 +83,12 @@ class Roster:
             return last_home
         return random.choice(abandoned or [SESSION_PREFIX + secrets.token_hex(5)])
 
-    def events_free(self, held: Collection[str]) -> bool:
-        return self.events_session not in held and self._free(self.events_session)
+    def can_take(self, session: str, held: Collection[str]) -> bool:
+        return session not in held and self._free(session)
+
+    def expects(self, session: str) -> bool:
+        """Whether the broker should have it. A broker that loses all loses the roster as well."""
+        return session in self._entries or session in self._once_listed
 
     def _free(self, session: str) -> bool:
         holder, heard_s = self._entries.get(session, (None, 0))

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -55,6 +56,7 @@ class Subscriber(asyncio.Protocol):
 
     def __init__(self, login: Login, client_id: str, on_message: Callable[[Message], None]) -> None:
         self.will: Message | None = None
+        self.resumed = False  # whether the broker had a session for this client
         self._login, self._client_id, self._on_message = login, client_id, on_message
         self._loop = asyncio.get_running_loop()
         self._splitter = packets.Splitter()
@@ -88,9 +90,9 @@ class Subscriber(asyncio.Protocol):
             async with beside(self._keep_alive()):
                 yield
 
-    async def subscribe(self, topics: Sequence[str], qos: int) -> None:
+    async def subscribe(self, topics: Sequence[str], qos: int, *, once: bool = False) -> None:
         number = next(self._packet_ids)
-        request = packets.subscribe(number, topics, qos)
+        request = packets.subscribe(number, topics, qos, once=once)
         granted = await self._ask(number, request, f"a subscription to {topics[0]}")
         if any(code.value < qos for code in granted):
             raise DmddError(f"{self._login.broker} offers only QoS 0, which would lose messages")
@@ -129,12 +131,14 @@ class Subscriber(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._socket = transport.get_extra_info("socket")
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._end(str(exc or "the broker closed the connection"))
 
     def data_received(self, data: bytes) -> None:
         self._heard = True
+        self._confirm_receipt()
         try:
             for first_byte, body in self._splitter.feed(data):
                 if first_byte >> 4 == Kind.PUBLISH:
@@ -144,6 +148,13 @@ class Subscriber(asyncio.Protocol):
         except (LookupError, ValueError):
             self._end("the other end does not speak MQTT 5")
 
+    def _confirm_receipt(self) -> None:
+        """A broker with Nagle's algorithm on holds back a small window's last messages until TCP
+        confirms the first, which Linux would put off for 40 ms."""
+        if hasattr(socket, "TCP_QUICKACK"):
+            with contextlib.suppress(OSError):
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+
     def _on_control(self, kind: Kind, body: bytes) -> None:
         if kind is Kind.DISCONNECT:
             self._end(f"the broker said: {ReasonCode(kind, identifier=body[0] if body else 0)}")
@@ -151,6 +162,7 @@ class Subscriber(asyncio.Protocol):
             number, codes = packets.read_answer(kind, body)
             reasons = [ReasonCode(kind, identifier=code) for code in codes]
             if kind is Kind.CONNACK and codes == b"\0":
+                self.resumed = bool(body[0] & 1)
                 self._keepalive_s = packets.read_keepalive_s(body) or KEEPALIVE_S
             if answer := self._answers.pop(number, None):
                 answer.set_result(reasons)

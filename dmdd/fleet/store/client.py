@@ -15,6 +15,7 @@ from yarl import URL
 
 from dmdd import __version__
 from dmdd.errors import DmddError, InputError, import_extra
+from dmdd.fleet.store import blame
 from dmdd.fleet.store.translator import Record
 from dmdd.fleet.tally import Tally
 from dmdd.net.backoff import retry_delay_s
@@ -37,6 +38,7 @@ class Endpoint:
     url: URL  # with no user name or password
     tls: ssl.SSLContext | None = None
     headers: Callable[[], dict[str, str]] = dict  # asked for each time, as tokens rotate
+    proxy: Callable[[], URL | None] = lambda: None
 
     def __str__(self) -> str:
         return str(self.url.with_query(None))
@@ -45,7 +47,7 @@ class Endpoint:
 class Verdict(Enum):
     STORED = auto()
     RETRY = auto()  # the store is down or busy
-    REJECTED = auto()  # something in the request will never be taken
+    REJECTED = auto()  # for something in the request, or so it says
     MISDIRECTED = auto()  # nothing will: the address or the login is wrong
 
 
@@ -89,12 +91,39 @@ class StoreClient:
         ordered = sorted(records, key=lambda record: record.time_ms)
         return await self._send(lambda: [record.series for record in ordered])
 
+    async def insist(self, record: Record) -> str | None:
+        """Return once the store has it, or with a reason that is the record's own fault."""
+        return await self._insist(lambda: [record.series])
+
     async def announce(self, records: Sequence[Record]) -> None:
-        """Write their faults again, dated at the moment of writing, where an alert will look."""
+        """Write their news, dated at the moment of writing, where an alert will look."""
         news = [record.news for record in records if record.news]
-        if news and await self._send(partial(_dated_now, news)) and len(news) > 1:
+        if news and await self._send(partial(_dated_now, news)):
             for one in news:
-                await self._send(partial(_dated_now, [one]))
+                if rejection := await self._insist(partial(_dated_now, [one])):
+                    get_logger().error("the store rejected the news of an event", why=rejection)
+
+    async def _insist(self, series: Callable[[], list[bytes]]) -> str | None:
+        """It is sent again after the probe, since the store may have mended between the two."""
+        failures, probe_taken = itertools.count(), False
+        while rejection := await self._send(series):
+            if blame.names_a_limit(rejection):
+                trouble = f"it is at a limit on series ({rejection})"
+            elif probe_taken:
+                break
+            elif refusal := await self._send(blame.probe):
+                trouble = (
+                    f"it refuses a known good sample too ({refusal}). Check its limits, and the "
+                    "URL, which usually ends in /api/v1/write"
+                )
+            else:
+                probe_taken = True
+                continue
+            probe_taken = False
+            self._tally.retries += 1
+            get_logger().error("the store takes no message; retrying", why=trouble)
+            await asyncio.sleep(retry_delay_s(next(failures), RETRY_MAX_S))
+        return rejection
 
     async def _send(self, series: Callable[[], list[bytes]]) -> str | None:
         for failures in itertools.count():
@@ -120,6 +149,7 @@ class StoreClient:
                 data=body,
                 headers=HEADERS | self._endpoint.headers(),
                 ssl=self._endpoint.tls or True,
+                proxy=self._endpoint.proxy(),
                 allow_redirects=False,
                 timeout=aiohttp.ClientTimeout(total=TIMEOUT_S),
             ) as response:
@@ -135,6 +165,8 @@ class StoreClient:
             raise DmddError(
                 f"cannot trust {self._endpoint}: {error.certificate_error}. See --store-ca-file"
             ) from None
+        except aiohttp.ClientHttpProxyError as error:
+            return Answer(error.status, f"the proxy said: {error.message}")
         except aiohttp.ClientResponseError as error:
             return Answer(0, error.message)  # its own text quotes the URL, query and all
         except TimeoutError:

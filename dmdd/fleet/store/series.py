@@ -28,6 +28,15 @@ def _fault(event: Payload) -> Rows:
     return (((_subject(event) or "unknown",), event["time"]),) if event["kind"] == "fault" else ()
 
 
+def _warning(event: Payload) -> Rows:
+    return (((_subject(event),), event["time"]),) if event["kind"] == "warning" else ()
+
+
+def _clear(event: Payload) -> Rows:
+    cleared = event["kind"] == "state" and event["detail"].get("previous") == "fault"
+    return (((), event["time"]),) if cleared else ()
+
+
 def _cleared_warning(event: Payload) -> Rows:
     cleared = event["kind"] == "warning_cleared" and event["dated_by"] == "vehicle"
     return (((_subject(event),), None),) if cleared else ()
@@ -70,6 +79,8 @@ TABLES: dict[str, tuple[Family, ...]] = {
     # Unlike the rest, these samples are dated when they reach the store.
     "news": (
         Family("dmdd_reported_fault_timestamp_seconds", "When it happened.", ("fault",), _fault),
+        Family("dmdd_reported_warning_timestamp_seconds", "When it began.", ("warning",), _warning),
+        Family("dmdd_reported_clear_timestamp_seconds", "When a latch was freed.", (), _clear),
     ),
 }
 

@@ -32,7 +32,8 @@ class Record(NamedTuple):
     time_ms: int
     series: bytes
     samples: int
-    news: Callable[[int], bytes] | None  # a fault's series, given the time to date it at
+    news: Callable[[int], bytes] | None  # series for an alert, given the time to date them at
+    is_fault: bool
 
 
 class Translator:
@@ -45,7 +46,7 @@ class Translator:
         if len(raw) > PAYLOAD_LIMIT_BYTES:
             raise Refused(Reason.OVERSIZED, f"it has more than {PAYLOAD_LIMIT_BYTES} bytes")
         try:
-            _, _, device, leaf = topic.split("/")
+            *_, device, leaf = topic.split("/")
             payload = completed(leaf, from_json(raw))
             if payload["device"] != check_device_id(device):
                 raise Refused(Reason.WRONG_DEVICE, f"it claims to be from {payload['device']!r}")
@@ -53,9 +54,10 @@ class Translator:
             time_ms = round(payload["time"] * 1000)
             samples = self._samples(device, leaf, payload)
             series = protobuf.encode(device, samples, time_ms)
-            faults = leaf == "events" and self._samples(device, "news", payload)
-            news = partial(protobuf.encode, device, faults) if faults else None
-            return Record(device, time_ms, series, len(samples), news)
+            urgent = leaf == "events" and self._samples(device, "news", payload)
+            news = partial(protobuf.encode, device, urgent) if urgent else None
+            is_fault = leaf == "events" and payload["kind"] == "fault"
+            return Record(device, time_ms, series, len(samples), news, is_fault)
         except Refused:
             raise
         # The tables read a payload as if it were sound, and may fail in any way when it is not. A

@@ -48,12 +48,13 @@ def test_no_entry_makes_it_take_a_vehicles_client_id(roster):
     assert roster.choose_home("").startswith("dmdd-ingest-")
 
 
-def test_the_events_session_is_taken_over_and_never_emptied(roster):
-    events = roster.events_session
-    assert roster.events_free(held=())
-    roster.hear(roster.topic(events), ANOTHER_COPY)
-    assert not roster.events_free(held=())
-    roster.hear(roster.topic(events), RELEASED)
-    assert roster.events_free(held=())
-    assert not roster.events_free(held={events})
+@pytest.mark.parametrize("kind", ["events", "archive"])
+def test_an_unshared_session_is_taken_over_and_never_emptied(roster, kind):
+    lasting = getattr(roster, f"{kind}_session")
+    assert roster.can_take(lasting, held=())
+    roster.hear(roster.topic(lasting), ANOTHER_COPY)
+    assert not roster.can_take(lasting, held=())
+    roster.hear(roster.topic(lasting), RELEASED)
+    assert roster.can_take(lasting, held=())
+    assert not roster.can_take(lasting, held={lasting})
     assert roster.abandoned(held=()) == []

@@ -13,8 +13,8 @@ from dmdd.fleet import session
 from dmdd.fleet.broker import packets, subscriber
 from dmdd.fleet.broker.packets import KEPT_BYTES, Message, Splitter
 from dmdd.fleet.broker.subscriber import LinkLost, Login, Subscriber
+from dmdd.fleet.pipeline import Destinations
 from dmdd.fleet.session import Session
-from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
 from dmdd.net.settings import Broker
 from tests.fleet.messages import telemetry
@@ -107,7 +107,7 @@ async def test_memory_is_bounded_while_the_store_is_down(broker, vehicles, monke
 
     monkeypatch.setattr(session, "WAITING_LIMIT_BYTES", 100_000)
     back, tally, count = asyncio.Event(), Tally(), 1000
-    held = Session("test", Login(Broker.parse(broker.url)), Translator(), SlowStore(), tally)
+    held = Session("test", Login(Broker.parse(broker.url)), Destinations(tally, SlowStore()))
     async with held.forwarding():
         await held.link.subscribe(["dmdd/v1/#"], qos=1)
         await asyncio.to_thread(vehicles.send, *(telemetry() for _ in range(count)))

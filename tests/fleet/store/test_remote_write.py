@@ -8,11 +8,12 @@ import pytest
 
 from dmdd.errors import DmddError
 from dmdd.fleet import options
+from dmdd.fleet.store import blame
 from dmdd.fleet.store import client as store_module
 from dmdd.fleet.store.client import StoreClient
 from dmdd.fleet.store.translator import Translator
 from dmdd.fleet.tally import Tally
-from tests.fleet.messages import encode, fault, telemetry, topic_of
+from tests.fleet.messages import NEWS, decode, encode, fault, telemetry, topic_of
 
 PAGE = "<html>Sign in</html>", {"Content-Type": "text/html"}
 
@@ -84,8 +85,37 @@ async def test_a_wrong_address_or_login_is_an_error_and_not_a_rejection(store_wi
 
 
 async def test_news_that_the_store_rejects_takes_no_other_with_it(scripted, store_with):
-    await store_with(400, 400).announce(records(fault("first"), telemetry(), fault("second")))
-    assert [sample.labels["device"] for sample in scripted.samples] == ["second"]
+    store = store_with()
+    scripted.answer = lambda samples: 400 if samples[0].labels["device"] == "first" else 204
+    await store.announce(records(fault("first"), telemetry(), fault("second")))
+    assert [sample.labels["device"] for sample in scripted.of(NEWS)] == ["second"]
+
+
+LIMIT = 400, "user=cars: per-user series limit of 100 exceeded (err-mimir-max-series-per-user)", {}
+OLD = 400, 'too old, from series dmdd_rail_limit_volts{device="series limit"}', {}
+
+
+@pytest.mark.parametrize(
+    ("answers", "given_up"),
+    [
+        ([OLD, 204, OLD], True),
+        ([400, 204, 204], False),  # the store mended between the message and the probe
+        ([400] * 9, False),
+        ([400, 400, 400, 204, 400], True),  # a bad message that waited out a bad store
+        ([LIMIT] * 9, False),
+        ([400, 204, LIMIT, 400, 400], False),
+    ],
+)
+async def test_a_message_is_given_up_only_for_its_own_fault(store_with, waits_s, answers, given_up):
+    assert bool(await store_with(*answers).insist(*records(fault()))) == given_up
+
+
+def test_the_probe_asks_for_a_new_series_but_not_each_time(monkeypatch):
+    def labels_at(now):
+        monkeypatch.setattr(time, "time", lambda: now)
+        return decode(*blame.probe())[0].labels
+
+    assert labels_at(1.8e9) == labels_at(1.8e9 + 1) != labels_at(1.8e9 + blame.NEW_SERIES_S)
 
 
 async def test_a_token_may_be_replaced_while_it_runs(tmp_path, scripted, store_with, monkeypatch):

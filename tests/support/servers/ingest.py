@@ -14,7 +14,8 @@ class Ingest:
     def __init__(self, folder, mqtt_url, write_url, *flags):
         self.address = f"127.0.0.1:{free_port()}"
         self.log = folder / f"ingest-{self.address}.log"
-        urls = ["--mqtt", mqtt_url, "--remote-write", write_url, "--listen", self.address]
+        urls = ["--mqtt", mqtt_url, "--listen", self.address]
+        urls += ["--remote-write", write_url] if write_url else []
         with self.log.open("ab") as log:
             self.process = subprocess.Popen([*DMDD, "ingest", *urls, *flags], stderr=log)
 
@@ -41,6 +42,7 @@ class Ingest:
             "".join(s.labels.values()) or s.name.removeprefix("dmdd_ingest_"): s.value
             for family in text_string_to_metric_families(self.exposition())
             for s in family.samples
+            if s.name.startswith("dmdd_ingest_")
         }
 
     def wait(self, **least):
