@@ -47,7 +47,10 @@ def test_commands_and_flags_exist(page):
     text = page.read_text("utf-8").replace("\\\n", "")
     for name, rest in re.findall(r"(?:^|`|/|\$ )dmdd ([a-z-]+)([^`#|\n]*)(?=[`#|\n])", text, re.M):
         if name in cli.list_commands(None):
-            options = cli.get_command(None, name).params
+            command = cli.get_command(None, name)
+            if hasattr(command, "commands") and rest.strip():
+                command = command.commands[rest.split()[0]]
+            options = command.params
             known = {
                 "--help",
                 *(f for option in options for f in option.opts + option.secondary_opts),

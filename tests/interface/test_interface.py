@@ -15,9 +15,11 @@ from tests.support.golden import assert_golden
 from tests.support.tools import ROOT
 
 GENERATED = "<!-- The rest is generated from the models: UPDATE_GOLDEN=1 make test -->\n\n"
+FLEET = [f"fleet {name}" for name in cli.get_command(None, "fleet").commands]
+COMMANDS = [*cli.list_commands(None), *FLEET]
 
 
-@pytest.mark.parametrize("command", ["", *cli.list_commands(None)])
+@pytest.mark.parametrize("command", ["", *COMMANDS])
 def test_each_help_text_has_an_example_and_is_unchanged(command):
     # In a process of its own: click keeps the help option of a command's first use.
     wide = {**os.environ, "COLUMNS": "100"}
@@ -25,12 +27,12 @@ def test_each_help_text_has_an_example_and_is_unchanged(command):
         [*DMDD, *command.split(), "--help"], env=wide, capture_output=True, text=True, check=True
     )
     assert re.search(rf"Examples?:\n\s+.*dmdd {command}", shown.stdout)
-    assert_golden(f"help/{command or 'dmdd'}.txt", shown.stdout)
+    assert_golden(f"help/{command.replace(' ', '-') or 'dmdd'}.txt", shown.stdout)
 
 
 def test_no_command_has_gone():
     pinned = {path.stem for path in (ROOT / "tests/golden/help").iterdir()}
-    assert pinned == {"dmdd", *cli.list_commands(None)}
+    assert pinned == {"dmdd", *(command.replace(" ", "-") for command in COMMANDS)}
 
 
 def test_the_board_files_schema_is_unchanged():

@@ -16,8 +16,9 @@ from dmdd.wire.payloads import LABELS_LIMIT, check_device_id
 
 PAYLOAD_LIMIT_BYTES = 64 * 1024
 FUTURE_LIMIT_S = 300
+LIFE_RECORDS = 10  # of one vehicle's DMDs; any later one takes the place of the last
 # Only the guard raises these, and it numbers nothing but its events.
-GUARD_KINDS = {"start", "stop", "state", "fault", "request"}
+GUARD_KINDS = {"start", "stop", "state", "fault", "request", "drive"}
 
 
 class Arrival(NamedTuple):
@@ -59,9 +60,8 @@ class Message:
     prompt: bool = False  # made while the link was up
     event: Event | None = None
     state: State | None = None
-    report: dict[str, Any] | None = None  # columns of `vehicles`
-    operating_hours: float | None = None
-    records: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, dict[str, Any]] = field(default_factory=dict)  # of `vehicles`, by part
+    records: dict[str, str] = field(default_factory=dict)  # bodies, by kind
 
     @property
     def is_event(self) -> bool:
@@ -147,7 +147,7 @@ def _read_telemetry(message: Message, payload: dict[str, Any]) -> None:
     named = {fields.text(name): fields.text(value) for name, value in labels.items()}
     kept = islice(((name, value) for name, value in named.items() if value), LABELS_LIMIT)
     message.prompt = service.get("mqtt_connected") is True
-    message.report = {
+    message.columns["report"] = {
         "guard_up": bool(payload.get("guard_up", True)),
         "dmd": fields.text(payload.get("dmd")),
         "version": fields.text(service.get("version")),
@@ -157,9 +157,11 @@ def _read_telemetry(message: Message, payload: dict[str, Any]) -> None:
 
 
 def _read_life(message: Message, payload: dict[str, Any]) -> None:
-    message.operating_hours = fields.number(payload["operating_hours"])
+    kind = f"life-{min(fields.whole_number(payload, 'record'), LIFE_RECORDS)}"
+    hours = fields.number(payload["operating_hours"])
+    message.columns["life"] = {"operating_hours": hours, "life_record": kind}
     memory = payload.pop("fault_memory", None)
-    message.records["life"] = fields.document(payload)
+    message.records[kind] = fields.document(payload)
     if isinstance(memory, list):
         message.records["fault_memory"] = fields.document(memory)
 

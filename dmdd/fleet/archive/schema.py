@@ -51,6 +51,7 @@ vehicles = Table(
     Column("version", Text),
     Column("array_celsius", Double),
     Column("operating_hours", Double),
+    Column("life_record", _Name),  # the `kind` in `records` of the DMD that is fitted
     Column("labels", Text, nullable=False, server_default="{}"),
     Column("missing", BigInteger, nullable=False, server_default="0"),
     Column("discarded_events", BigInteger, nullable=False, server_default="0"),
@@ -74,7 +75,7 @@ records = Table(
     "records",
     metadata,
     Column("device", _Name, primary_key=True),
-    Column("kind", _Name, primary_key=True),  # "life" or "fault_memory"
+    Column("kind", _Name, primary_key=True),  # "fault_memory", or "life-1" for the first DMD
     _required("body", Text),
 )
 

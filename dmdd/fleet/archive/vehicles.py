@@ -41,13 +41,12 @@ class Vehicle:
                 self._enter(state, mark.latest)
             elif state.fault and (self.row["state"], self.row["fault"]) == ("fault", None):
                 self._name_fault(state, mark.latest)
-        if message.report and is_newest("report"):
-            self.row |= message.report
+        for part, columns in message.columns.items():
+            if is_newest(part):
+                self.row |= columns
         for kind, body in message.records.items():
             if is_newest(kind):
                 self.records[kind] = body
-                if kind == "life":
-                    self.row["operating_hours"] = message.operating_hours
 
     def _enter(self, state: State, time: float) -> None:
         row = self.row

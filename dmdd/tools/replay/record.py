@@ -76,14 +76,18 @@ class Record:
 
 
 def read_record(path: Path) -> Record:
-    first, *lines = read_text(path, MAX_RECORD_BYTES).split("\n")
+    return parse_record(read_text(path, MAX_RECORD_BYTES), str(path))
+
+
+def parse_record(text: str, name: str) -> Record:
+    first, *lines = text.split("\n")
     try:
         kind = _Kind.model_validate_json(first)
         if kind.format == FORMAT and kind.version > VERSION:
-            raise InputError(f"{path} has format version {kind.version}: use a newer dmdd")
+            raise InputError(f"{name} has format version {kind.version}: use a newer dmdd")
         header = Header.model_validate_json(first)
     except ValidationError:
-        raise InputError(f"{path}, line 1: not the header of a dmdd black box") from None
+        raise InputError(f"{name}, line 1: not the header of a dmdd black box") from None
     sources = {source.name for source in header.rules.sources}
     entries = []
     for number, line in enumerate(lines, start=2):
@@ -91,7 +95,7 @@ def read_record(path: Path) -> Record:
             if line.strip():
                 entries.append(_checked(_ENTRY.validate_json(line), sources))
         except ValueError:
-            raise InputError(f"{path}, line {number}: not an entry of this black box") from None
+            raise InputError(f"{name}, line {number}: not an entry of this black box") from None
     return Record(header, entries)
 
 

@@ -1,0 +1,59 @@
+"""Rows from the archive, for people and for programs."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from itertools import islice
+
+import click
+
+from dmdd.system.clock import is_set
+
+CELL_LIMIT = 500
+LATEST_TIME = 2**37  # some time before the year 9999
+ROWS_AT_ONCE = 1000
+
+
+def print_rows(key: str, rows: Iterable[Mapping[str, object]], **more: object) -> None:
+    """One JSON object, written as the rows come: there may be millions."""
+    encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+    remaining, separator = iter(rows), "\n"
+    some = list(islice(remaining, ROWS_AT_ONCE))  # a failing query then prints nothing
+    click.echo(encode({**more, key: []}).removesuffix("]}"), nl=False)
+    while some:
+        click.echo(separator + ",\n".join(map(encode, some)), nl=False)
+        some, separator = list(islice(remaining, ROWS_AT_ONCE)), ",\n"
+    click.echo("\n]}")
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich.table import Table
+    from rich.text import Text
+
+    from dmdd.cli._terminal import STATE_STYLES, console
+
+    table = Table(box=None, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        cells = zip(headings, map(cell, row), strict=True)
+        table.add_row(*(Text(c, STATE_STYLES.get(c, "") * (h == "State")) for h, c in cells))
+    console().print(table)
+
+
+def cell(value: object) -> str:
+    """On one line, so that a vehicle's text cannot pass for another row."""
+    text = "" if value is None else str(value)
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:CELL_LIMIT])
+    return shown + "…" * (len(text) > CELL_LIMIT)
+
+
+def when(time: object) -> str:
+    if isinstance(time, int | float) and is_set(time) and time < LATEST_TIME:
+        return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S")
+    return ""
+
+
+def counted(number: int, noun: str) -> str:
+    plural = noun + ("es" if noun.endswith("x") else "s")
+    return f"{number:,} {noun if number == 1 else plural}"

@@ -1,0 +1,98 @@
+"""Whether other thresholds would have prevented a recorded fault.
+
+The recorded park switched the mirror rails off, and a core that had not parked would take that for
+a fault. So from the moment that the park shows on them, they are held at their last readings.
+"""
+
+import dataclasses
+import math
+from enum import StrEnum, auto
+
+from dmdd.guard.records.recorder import Entry
+from dmdd.safety.rails import in_range
+from dmdd.safety.rules import Rules
+from dmdd.safety.states import State
+from dmdd.tools.replay.record import Record, sources_of
+from dmdd.tools.replay.rerun import Change, rerun, verdict
+
+SAME_INSTANT_S = 1e-6
+LONGEST_S = 3600  # a record spans seconds; the ticks of a replay fill whatever it claims
+
+
+class Outcome(StrEnum):
+    PREVENTED = auto()
+    UNCHANGED = auto()
+    EARLIER = auto()
+    LATER = auto()
+    OTHER_FAULT = auto()
+    UNDECIDED = auto()  # the record ends while the core is still waiting
+    NOT_REPRODUCED = (
+        auto()
+    )  # its own thresholds do not bring its fault, so no other's verdict counts
+
+
+def what_if(record: Record, rules: Rules) -> tuple[Outcome, Change | None]:
+    header = record.header
+    times_s = (header.start_s, *(entry[0] for entry in record.entries))
+    if max(map(abs, times_s)) > LONGEST_S or abs(header.monotonic_s) > 1e9:
+        raise ValueError("its times are not those of a black box")
+    own = rerun(record, header.rules)
+    recorded = verdict(own)
+    if not (recorded and recorded.fault and recorded.fault.name == header.fault.name):
+        return Outcome.NOT_REPRODUCED, recorded
+    park_s = _park_s(own, recorded)
+    changes = rerun(_without_discharge(record, park_s), rules)
+    found = verdict(changes)
+    if not (found and found.fault):
+        last = changes[-1].state if changes else header.start.state
+        waiting = last is State.STARTING or _still_silent(record, park_s)
+        return Outcome.UNDECIDED if waiting else Outcome.PREVENTED, None
+    if found.fault.name != recorded.fault.name:
+        return Outcome.OTHER_FAULT, found
+    if abs(found.at_s - recorded.at_s) <= SAME_INSTANT_S:
+        return Outcome.UNCHANGED, found
+    return Outcome.EARLIER if found.at_s < recorded.at_s else Outcome.LATER, found
+
+
+def _park_s(changes: list[Change], latch: Change) -> float:
+    """A latch may come a moment after its park."""
+    before = changes[: changes.index(latch)]
+    return before[-1].at_s if before and before[-1].state is State.PARKED else latch.at_s
+
+
+def _discharge_s(record: Record, park_s: float) -> float:
+    """The last time at which the mirror rails that were sound at the park were all still so."""
+    series, ends_s = record.series(), []
+    for rail in record.header.rules.rails:
+        readings = [(at_s, volts) for at_s, volts in series.get(rail.name, ()) if volts is not None]
+        before = [volts for at_s, volts in readings if at_s <= park_s]
+        if rail.mirror and before and in_range(rail, before[-1]):
+            left = (at_s for at_s, volts in readings if at_s > park_s and not in_range(rail, volts))
+            left_s = next(left, math.inf)
+            ends_s.append(max(at_s for at_s, _ in readings if at_s < left_s))
+    return max(park_s, min(ends_s, default=park_s))
+
+
+def _without_discharge(record: Record, park_s: float) -> Record:
+    mirror = {rail.name for rail in record.header.rules.rails if rail.mirror}
+    until_s = _discharge_s(record, park_s)
+    held: dict[str, float] = {}
+    entries: list[Entry] = []
+    for entry in record.entries:
+        if entry[1] == "read":
+            at_s, kind, names, values = entry
+            pairs = list(zip(names, values, strict=True))
+            if at_s <= until_s:
+                held |= {name: v for name, v in pairs if name in mirror and v is not None}
+            else:
+                entry = at_s, kind, names, [v if v is None else held.get(n, v) for n, v in pairs]
+        entries.append(entry)
+    return dataclasses.replace(record, entries=entries)
+
+
+def _still_silent(record: Record, park_s: float) -> bool:
+    """Whether the fault is a source's silence, and the record ends before it spoke again."""
+    source, lost, _ = record.header.fault.name.rpartition("_lost")
+    later = [entry for entry in record.entries if entry[0] > park_s and source in sources_of(entry)]
+    spoke = any(e[1] != "read" or e[3][e[2].index(source)] is not None for e in later)
+    return bool(lost) and not spoke
