@@ -57,10 +57,12 @@ class Profile(Settings):
     @model_validator(mode="after")
     def _check_rail_names(self) -> Self:
         delay, hold = self.sequencing.delay, self.sequencing.hold
+        inputs = self.sequencing.inputs
         mentions = {
             "differences": [name for difference in self.differences for name in difference.rails],
             "sequencing.delay": [delay.first, *delay.then] if delay else [],
             "sequencing.hold": [hold.rail] if hold else [],
+            "sequencing.inputs": [inputs.supply, *inputs.after] if inputs else [],
             "sequencing.transients": self.sequencing.transients,
         }
         for key, names in mentions.items():

@@ -232,6 +232,9 @@ class Band(Cited):
     to_nm: Positive | None = None
     limit: Positive
     unit: DensityUnit
+    with_heat: Literal["shortens_life", "forbidden"] | None = Field(
+        None, description="What the sheet says of this limit and the hottest array at once."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -279,10 +282,29 @@ class Hold(Cited):
     min_us: Positive
 
 
+class Inputs(Cited):
+    """At power-up: no logic input goes high until every one of `after` is in range."""
+
+    pins: list[Name] = Field(description="The names that such a channel may have in a capture.")
+    after: list[RailName] = Field(min_length=1)
+    supply: RailName = Field(description="The rail that the two levels are shares of.")
+    low_ratio: Ratio = Field(description="Up to here, an input is surely low.")
+    high_ratio: Ratio = Field(description="From here, it is surely high.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_order(self, "low_ratio", "high_ratio")
+        return self
+
+
 class Sequencing(Cited):
     """Beyond these, logic rails are always first up and last down. Levels are magnitudes."""
 
     delay: Delay | None = None
     hold: Hold | None = None
+    inputs: Inputs | None = None
     transients: list[RailName] = Field([], description="May not overshoot the recommended range.")
     assumed_discharged_volts: Positive = Field(4.0, description="Where a rail has no level.")
+    assumed_power_down_ms: Positive = Field(
+        20.0, description="From one mirror rail's discharge until the others begin to fall."
+    )

@@ -6,9 +6,16 @@ from typing import Any
 from dmdd.board.light import LightSettings
 from dmdd.dmd.duty import derated_max_celsius
 from dmdd.dmd.limits import exceeds
+from dmdd.dmd.optics import OpticalResult
 from dmdd.dmd.profile import Profile
 from dmdd.dmd.tables import LumenAbsorption, MirrorStateAbsorption
 from dmdd.dmd.thermal import Heat, measured_point
+
+_WITH_HEAT = {
+    "shortens_life": "warns that the most {} light and the highest temperature at the same time "
+    "shorten the DMD's life",
+    "forbidden": "forbids the most {} light and the highest temperature at the same time",
+}
 
 
 def work_out(
@@ -63,7 +70,7 @@ def work_out(
         "operating_celsius": {"min": coldest, "max": hottest},
         "optics": [{**asdict(result), "exceeded": result.exceeded} for result in optics],
         "working": working,
-        "notes": notes + light.notes(profile, point),
+        "notes": notes + _heat_notes(profile, array_celsius, optics) + light.notes(profile, point),
         "findings": [verdict] * outside + [r.message for r in optics if r.exceeded],
     }
 
@@ -86,6 +93,26 @@ def _light_steps(profile: Profile, light: LightSettings, heat: Heat, duty: float
     else:
         formula = f"{heat.absorption:.4g} × {light.incident_watts:g} W"
     return [*steps, _step("Q_ILLUMINATION", formula, f"{heat.absorbed_watts:.4g} W")]
+
+
+def _heat_notes(profile: Profile, array_celsius: float, optics: list[OpticalResult]) -> list[str]:
+    """No sheet says how near to both limits is too near, so this gives the distance to each."""
+    notes = []
+    for name, band in profile.optics.bands.items():
+        if band.with_heat is None:
+            continue
+        light = "ultraviolet (UV)" if name == "uv" else name
+        shares = [
+            f" and the light at {r.value / r.limit:.0%} of its limit"
+            for r in optics
+            if r.name == name
+        ]
+        notes.append(
+            f"The data sheet {_WITH_HEAT[band.with_heat].format(light)}. The array is at "
+            f"{array_celsius:.1f} of {profile.temperature.operating_max_celsius:g} °C"
+            f"{''.join(shares)}."
+        )
+    return notes
 
 
 def _life_notes(profile: Profile, array_celsius: float, duty: float | None) -> list[str]:
