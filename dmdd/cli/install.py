@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import TypedDict
 
 import click
+from click.core import ParameterSource
 
 import dmdd
 from dmdd.cli._options import config_option, json_option, print_json
 from dmdd.errors import DmddError, InputError
 from dmdd.tools.install import activation, files
+from dmdd.tools.install.instance import Instance, others
 
 
 class Report(TypedDict):
@@ -23,6 +25,12 @@ class Report(TypedDict):
 
 @click.command("install")
 @config_option
+@click.option(
+    "--instance",
+    "name",
+    metavar="NAME",
+    help="For one of several displays. The board file's default is then /etc/dmdd/NAME.toml.",
+)
 @click.option(
     "--root",
     metavar="DIR",
@@ -40,6 +48,7 @@ class Report(TypedDict):
 @json_option
 def command(
     config: Path,
+    name: str | None,
     root: Path | None,
     executable: Path | None,
     dry_run: bool,
@@ -55,15 +64,18 @@ def command(
     Example:
       sudo /opt/dmdd/bin/dmdd install
     """
+    instance = Instance(name)
+    if click.get_current_context().get_parameter_source("config") is ParameterSource.DEFAULT:
+        config = instance.board_file
     live = not (root or dry_run)
     if live:
         activation.require_live_system()
     os.umask(0o022)  # sudo may pass on one that would hide the folders from the units' users
     try:
         if remove:
-            report = _remove(root, dry_run, live)
+            report = _remove(instance, root, dry_run, live)
         else:
-            report = _install(config.absolute(), executable, root, dry_run, live)
+            report = _install(instance, config.absolute(), executable, root, dry_run, live)
     except OSError as error:
         raise DmddError(f"cannot change {error.filename}: {error.strerror}") from None
     if as_json:
@@ -71,17 +83,23 @@ def command(
         return
     _show(report, dry_run)
     if live and not remove:
-        click.echo("They start at the next boot, or by: systemctl restart dmdd-guard dmdd-serve")
+        daemons = f"{instance.own('dmdd-guard')} {instance.own('dmdd-serve')}"
+        click.echo(f"They start at the next boot, or by: systemctl restart {daemons}")
 
 
 def _install(
-    config: Path, executable: Path | None, root: Path | None, dry_run: bool, live: bool
+    instance: Instance,
+    config: Path,
+    executable: Path | None,
+    root: Path | None,
+    dry_run: bool,
+    live: bool,
 ) -> Report:
     from dmdd.tools.install.sandbox import out_of_reach
 
     needed = [] if executable else [Path(sys.executable), Path(dmdd.__file__)]
     executable = (executable or files.own_executable()).absolute()
-    contents = files.render(executable, config)
+    contents = files.render(executable, config, instance)
     # An image's own files cannot be judged from here.
     paths = [] if root and not needed else [executable, *needed]
     notes = []
@@ -91,18 +109,19 @@ def _install(
         notes.append(f"there is no {executable}: name the dmdd command with --executable")
     if notes and live:
         raise InputError(notes[0])
-    notes += _board_notes(config, root)
+    notes += _board_notes(instance, config, root)
 
     top = root or Path("/")
     changes = {str(top / to): files.place(top / to, text, dry_run) for to, text in contents.items()}
-    commands = activation.enabling(root)
+    commands = activation.enabling(root, instance.units)
     if live:
         activation.run(commands)
     return Report(files=changes, commands=commands, commands_run=live, notes=notes)
 
 
-def _board_notes(config: Path, root: Path | None) -> list[str]:
+def _board_notes(instance: Instance, config: Path, root: Path | None) -> list[str]:
     from dmdd.board.load import load_board
+    from dmdd.tools.install.neighbours import clashes
     from dmdd.tools.install.sandbox import missing_grants, out_of_reach
 
     path = root / config.relative_to("/") if root else config
@@ -111,14 +130,18 @@ def _board_notes(config: Path, root: Path | None) -> list[str]:
     reason = None if root else out_of_reach(config)
     notes = [reason] if reason else []
     try:
-        return [*notes, *missing_grants(load_board(path, {}))]
+        board = load_board(path, {})
     except InputError as error:
         return [*notes, f"the units will not start: {error}"]
+    return [*notes, *missing_grants(board, instance), *clashes(board, instance, root or Path("/"))]
 
 
-def _remove(root: Path | None, dry_run: bool, live: bool) -> Report:
-    paths = [(root or Path("/")) / destination for destination in files.DESTINATIONS.values()]
-    units = [path.name for path in paths if path.name in files.UNITS and path.exists()]
+def _remove(instance: Instance, root: Path | None, dry_run: bool, live: bool) -> Report:
+    top = root or Path("/")
+    paths = [top / destination for destination in files.unit_files(instance).values()]
+    units = [path.name for path in paths if path.exists()]
+    if not others(top, instance):
+        paths += [top / destination for destination in files.SHARED.values()]
     commands = activation.disabling(root, units)
     if live:
         activation.run(commands)  # first, while the unit with the stop hook is still there

@@ -6,26 +6,25 @@ import subprocess
 from pathlib import Path
 
 from dmdd.errors import DmddError
-from dmdd.tools.install.files import UNITS
 
 # Those that 60-dmdd.rules has a rule for.
 SUBSYSTEMS = ("i2c-dev", "spidev", "gpio", "leds", "backlight", "hwmon")
 RELOAD = [["udevadm", "control", "--reload"], ["systemctl", "daemon-reload"]]
 
 
-def enabling(root: Path | None) -> list[list[str]]:
+def enabling(root: Path | None, units: list[str]) -> list[list[str]]:
     """Nothing is started or restarted, since that would blank a display that is in use."""
     if root:
         return [
             ["systemd-sysusers", f"--root={root}"],
-            ["systemctl", f"--root={root}", "enable", *UNITS],
+            ["systemctl", f"--root={root}", "enable", *units],
         ]
     matches = [f"--subsystem-match={name}" for name in SUBSYSTEMS]
     return [
         ["systemd-sysusers", "dmdd.conf"],
         *RELOAD,
         ["udevadm", "trigger", "--settle", "--action=add", *matches],
-        ["systemctl", "enable", *UNITS],
+        ["systemctl", "enable", *units],
     ]
 
 

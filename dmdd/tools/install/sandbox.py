@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dmdd.board.model import Board
-from dmdd.board.paths import PathSettings
 from dmdd.hardware.outputs import FileHeartbeat, FilePark
+from dmdd.tools.install.instance import Instance
 
 # By ProtectHome= and PrivateTmp=.
 HIDDEN = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
 # The attributes that 60-dmdd.rules hands over.
 GRANTED = re.compile(r"/sys/.*((leds|backlight)/[^/]+/brightness|gpio[^/]*/value|/pwm[^/]*)")
-FRAMES_FOLDER = Path("/run/dmdd-frames")
 
 
 def out_of_reach(path: Path) -> str | None:
@@ -29,7 +28,7 @@ def out_of_reach(path: Path) -> str | None:
     return None
 
 
-def missing_grants(board: Board) -> Iterator[str]:
+def missing_grants(board: Board, instance: Instance) -> Iterator[str]:
     """What this board needs beyond the shipped units and rules."""
     for output in (*board.park, board.heartbeat):
         if isinstance(output, FilePark | FileHeartbeat) and not GRANTED.fullmatch(output.path):
@@ -37,15 +36,17 @@ def missing_grants(board: Board) -> Iterator[str]:
             if not output.path.startswith("/sys/"):
                 remedy += ", and add it to the guard's unit with ReadWritePaths="
             yield f"the guard may not write {output.path}: {remedy}"
-    for key, field in PathSettings.model_fields.items():
-        if (folder := getattr(board.paths, key)) != field.default:
-            yield (
-                f"paths.{key} is {folder}, but the units may write only to {field.default}: "
-                "keep the default, and bind-mount the other folder on it"
-            )
+    for key, granted in instance.paths.items():
+        if (folder := getattr(board.paths, key)) == granted:
+            continue
+        remedy = "keep the default, and bind-mount the other folder on it"
+        if instance.name:
+            remedy = "set it to that, or commands given this board file will miss its guard"
+        yield f"paths.{key} is {folder}, but the units may write only to {granted}: {remedy}"
     if frames := board.frames:
-        if frames.source == "pipe" and not frames.path.is_relative_to(FRAMES_FOLDER):
-            yield f"the service can make its pipe only in {FRAMES_FOLDER}, not at {frames.path}"
+        pipes = instance.frames_folder
+        if frames.source == "pipe" and not frames.path.is_relative_to(pipes):
+            yield f"the service can make its pipe only in {pipes}, not at {frames.path}"
         elif _is_hidden_from_service(frames.path):
             yield (
                 f"the service cannot see {frames.path}: add it to the service's unit with "
