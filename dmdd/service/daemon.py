@@ -112,7 +112,7 @@ class Service:
         return self._display.report(self._display.recent_extremes.value(), health(self._publisher))
 
     def _scrape(self) -> bytes:
-        return metrics.render(self._report(), self._wear.life())
+        return metrics.render(self._report(), self._wear.life(), self._display.fault_memory)
 
     def _status_json(self) -> bytes:
         unix_time, uptime_s = self._clock.now()
@@ -124,6 +124,7 @@ class Service:
                 "history": self._display.history.by_age(uptime_s),
                 "events": self._display.recent_events(),
                 "life": self._wear.life(),
+                "fault_memory": self._display.fault_memory,
                 "broker": self._publisher.sender.summary() if self._publisher else None,
             }
         )

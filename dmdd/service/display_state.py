@@ -13,6 +13,7 @@ from dmdd.service.wallclock import WallClock, redated
 from dmdd.system.clock import is_set
 from dmdd.system.log import get_logger
 from dmdd.wire import feed
+from dmdd.wire.faults import StoredFault
 from dmdd.wire.life import Live
 from dmdd.wire.payloads import Envelope, Event, Report, ServiceHealth
 
@@ -41,6 +42,8 @@ class DisplayState:
     ) -> None:
         self.on_change: Callable[[], None] = lambda: None  # of the state, holds or warnings
         self.on_message: Callable[[Message], None] = lambda _: None  # each event, once
+        self.on_fault_memory: Callable[[], None] = lambda: None
+        self.fault_memory: list[StoredFault] | None = None  # no reading, so it outlasts the guard
         self.status: feed.Status | None = None
         self.absence: str | None = "the guard has not reported yet"
         self.guard_gone = asyncio.Event()
@@ -70,6 +73,9 @@ class DisplayState:
         live = self._wear.live()
         self.history.add(snapshot["uptime_s"], live["array_celsius"])
         self._look_for_change(live)
+        earlier, self.fault_memory = self.fault_memory, snapshot.get("fault_memory")
+        if self.fault_memory != earlier:
+            self.on_fault_memory()
 
     def on_event(self, event: feed.Event) -> None:
         boot, seq = event["boot"], event["seq"]

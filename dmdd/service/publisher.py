@@ -51,6 +51,8 @@ class Publisher:
         self._display, self._life, self._clock = display, life, clock
         self._first_change = Wakeup()
         display.on_change, display.on_message = self._on_change, self.outbox.put
+        display.on_fault_memory = self._on_fault_memory
+        self._life_sent = False
 
     async def connect(self) -> None:
         """Run the link, once a guard that is there has had the time to say so."""
@@ -77,12 +79,17 @@ class Publisher:
         self.sender.announce()
         self._first_change.ring()
 
+    def _on_fault_memory(self) -> None:
+        if self._life_sent:  # or the first is about to go anyway
+            self.put_life()
+
     def put_telemetry(self) -> None:
         report = self._display.report(self._display.take_extremes(), health(self))
         self._put("telemetry", {**report, **self._labels})
 
     def put_life(self) -> None:
-        self._put("life", self._life())
+        self._life_sent = True
+        self._put("life", {**self._life(), "fault_memory": self._display.fault_memory})
 
     def _put(self, leaf: Leaf, body: Mapping[str, object]) -> None:
         # The envelope leads, and its device is the topic's, whatever the guard's board file said.

@@ -39,8 +39,9 @@ class FolderLock:
         """Whether another file system has been mounted over the locked folder. May raise."""
         if self.descriptor is None:
             return False
-        device, real = os.fstat(self.descriptor).st_dev, self.folder.resolve()
-        return device != real.stat().st_dev and any(device == p.stat().st_dev for p in real.parents)
+        real = Path(os.path.realpath(self.folder))
+        top, *below = (path.stat().st_dev for path in (real, *real.parents) if path.exists())
+        return os.fstat(self.descriptor).st_dev in set(below) - {top}
 
     def release(self) -> None:
         descriptor, self.descriptor = self.descriptor, None

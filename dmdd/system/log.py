@@ -23,6 +23,8 @@ QUEUE_ENTRIES = 1000
 REPEATS_PER_WINDOW = 5
 REPEAT_WINDOW_S = 10.0
 EXIT_FLUSH_S = 0.5
+# The journal takes such a prefix off a line, and files the line under that priority.
+JOURNAL_PREFIXES = {"critical": "<2>", "error": "<3>", "warning": "<4>"}
 
 Entry = MutableMapping[str, Any]
 
@@ -114,9 +116,11 @@ def configure(process: str, descriptor: int = 2) -> None:
         else structlog.processors.JSONRenderer(ensure_ascii=False)
     )
 
+    prefixes = JOURNAL_PREFIXES if _is_journal(descriptor) else {}
+
     def render(entry: Entry) -> str:
         if isinstance(renderer, structlog.processors.JSONRenderer):
-            return printable(str(renderer(None, "", entry)))
+            return prefixes.get(entry["level"], "") + printable(str(renderer(None, "", entry)))
         texts = {key: printable(value) for key, value in entry.items() if isinstance(value, str)}
         return renderer(None, "", {**entry, **texts})
 
@@ -138,6 +142,12 @@ def configure(process: str, descriptor: int = 2) -> None:
     logging.basicConfig(handlers=[_LibraryHandler()], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     atexit.register(sink.flush)
+
+
+def _is_journal(descriptor: int) -> bool:
+    """The variable alone is not enough: a child whose log is redirected inherits it too."""
+    stream = os.fstat(descriptor)
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
 
 def get_logger() -> "FilteringBoundLogger":

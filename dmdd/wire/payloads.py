@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, NotRequired, TypedDict
 
 from dmdd.wire import feed, life
+from dmdd.wire.faults import StoredFault
 
 TOPIC_ROOT = "dmdd/v1"
 DEVICE_ID_LIMIT = 128
@@ -145,4 +146,6 @@ class Event(Envelope):
 
 
 class Life(Envelope, life.Life):
-    """The unit's life record."""
+    """The unit's life record. Also sent at once when the fault memory changes."""
+
+    fault_memory: NotRequired[list[StoredFault] | None]  # all of it; null until a guard is heard

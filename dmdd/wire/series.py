@@ -8,6 +8,7 @@ bridge marks it stale.
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
+from dmdd.wire.faults import code_text
 from dmdd.wire.feed import STATES
 from dmdd.wire.signals import SIGNAL_UNITS
 
@@ -111,6 +112,17 @@ def _temperature_bands(life: Payload) -> Rows:
         ((str(band["from_celsius"]), str(band["to_celsius"])), band["hours"] * SECONDS_PER_HOUR)
         for band in life["temperatures"]
     ]
+
+
+def _stored_faults(key: str) -> Read:
+    return lambda life: [
+        ((fault["name"], code_text(fault["code"])), fault[key])
+        for fault in life.get("fault_memory") or ()
+    ]
+
+
+def _stored_fault_count(life: Payload) -> Rows:
+    return () if (faults := life.get("fault_memory")) is None else (((), len(faults)),)
 
 
 # fmt: off
@@ -221,5 +233,14 @@ LIFE = (
            ("cause",), _each("parks")),
     Family("dmdd_life_faults_total", "Latching faults of this DMD.",
            ("fault",), _each("faults")),
+
+    Family("dmdd_fault_memory_entries", "How many faults the fault memory holds.",
+           (), _stored_fault_count),
+    Family("dmdd_fault_memory_occurrences", "How often each has happened.",
+           ("fault", "code"), _stored_faults("count")),
+    Family("dmdd_fault_memory_status", "Its ISO 14229 status byte.",
+           ("fault", "code"), _stored_faults("status")),
+    Family("dmdd_fault_memory_last_timestamp_seconds", "When it last happened.",
+           ("fault", "code"), _stored_faults("last_time")),
 )
 # fmt: on

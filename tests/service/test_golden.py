@@ -18,7 +18,7 @@ from dmdd.wire import series
 from tests.support.bench import Bench
 from tests.support.golden import assert_golden
 from tests.support.schemas import PAYLOADS, SCHEMAS, schema_for
-from tests.support.servers.fake_guard import FAULT, running_status, snapshot
+from tests.support.servers.fake_guard import FAULT, STORED_FAULT, running_status, snapshot
 from tests.support.tools import ROOT, tool
 from tests.support.vehicle import mqtt_table
 
@@ -94,7 +94,8 @@ async def service(tmp_path, monkeypatch):
             "detail": {"fault": FAULT, "reaction_s": 0.0004},
         }
     )
-    display.on_snapshot(snapshot(crowded_status(), UPTIME_S, vbias={"min": 12.0, "max": 18.0}))
+    state = snapshot(crowded_status(), UPTIME_S, vbias={"min": 12.0, "max": 18.0})
+    display.on_snapshot(state | {"fault_memory": [STORED_FAULT]})
     yield SimpleNamespace(display=display, publisher=publisher)
     await publisher.outbox.close()
 
@@ -107,7 +108,7 @@ def scrape(service):
     report = service.display.report(
         service.display.recent_extremes.value(), health(service.publisher)
     )
-    return metrics.render(report, LIFE).decode()
+    return metrics.render(report, LIFE, service.display.fault_memory).decode()
 
 
 async def test_metrics(service):

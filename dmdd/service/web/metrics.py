@@ -7,6 +7,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from dmdd.wire import series
+from dmdd.wire.faults import StoredFault
 from dmdd.wire.life import Life
 from dmdd.wire.payloads import Report
 
@@ -17,7 +18,7 @@ _FAMILY_CLASSES = {"counter": CounterMetricFamily, "gauge": GaugeMetricFamily}
 @dataclass
 class _Scrape:
     report: Report
-    life: Life
+    life: series.Payload
 
     def collect(self) -> Iterator[Metric]:
         for table, payload in ((series.TELEMETRY, self.report), (series.LIFE, self.life)):
@@ -32,5 +33,5 @@ class _Scrape:
                     yield metric
 
 
-def render(report: Report, life: Life) -> bytes:
-    return generate_latest(_Scrape(report, life))
+def render(report: Report, life: Life, fault_memory: list[StoredFault] | None = None) -> bytes:
+    return generate_latest(_Scrape(report, {**life, "fault_memory": fault_memory}))

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.servers.fake_guard import FAULT
+from tests.support.servers.fake_guard import FAULT, STORED_FAULT
 from tests.support.tools import tool
 from tests.support.vehicle import mqtt_table
 from tests.support.waiting import free_port, wait_for
@@ -64,6 +64,22 @@ def test_it_follows_a_fault_without_a_reload(build, visit):
     assert middle(vbias.locator(".needle")) < vbias.locator(".band").bounding_box()["x"]
     expect(page.locator("#events li").first).to_contain_text("reacted in 0.40 ms")
     expect(page.locator("#plot .fault")).to_have_text("vbias_low")
+
+
+def test_it_shows_the_fault_memory_while_that_holds_something(build, visit):
+    vehicle = build().start()
+    healed = STORED_FAULT | {"name": "vdd_lost", "code": None, "status": 0x28, "message": MARKUP}
+    vehicle.guard.fault_memory = [STORED_FAULT, healed]
+    page = visit(vehicle)
+    page.set_viewport_size(PHONE)
+    rows = page.locator("#faults li")
+    for text in ("active", "0x9A3116", "status 0xAF", "vbias 12", "2 times; first: clock not set"):
+        expect(rows.first).to_contain_text(text)
+    for text in ("healed", "no code", MARKUP):
+        expect(rows.last).to_contain_text(text)
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    vehicle.guard.fault_memory = []
+    expect(page.locator("#memory")).to_be_hidden()
 
 
 def test_a_missing_reading_is_a_dash_and_a_gap(build, visit):

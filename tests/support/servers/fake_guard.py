@@ -26,6 +26,19 @@ FAULT = {
     "time": 1_800_000_000.0,
     "black_box": "000001-vbias_low.json",
 }
+STORED_FAULT = {
+    "name": "vbias_low",
+    "code": 0x9A3116,
+    "count": 2,
+    "status": 0xAF,
+    "first_time": 12.5,
+    "last_time": FAULT["time"],
+    "snapshot": {"vbias": 12.0, "diode": 55.0, "array_celsius": 61.5},
+    "message": FAULT["message"],
+    "black_box": FAULT["black_box"],
+    "clean_drives": 0,
+    "lasting": False,
+}
 
 
 def running_status():
@@ -75,6 +88,7 @@ class FakeGuard:
     def __init__(self, path, now=lambda: (time.time(), clock.uptime_s())):
         self.status = running_status()
         self.events = []
+        self.fault_memory = []
         self.silent = False
         self.version = feed.FEED_VERSION
         self._path, self._now = path, now
@@ -142,7 +156,8 @@ class FakeGuard:
 
     def send_snapshot(self, **extremes):
         with self._lock:
-            self.send(snapshot(self.status, self._now()[1], **extremes))
+            state = snapshot(self.status, self._now()[1], **extremes)
+            self.send(state | {"fault_memory": self.fault_memory})
 
     def send(self, message, clients=None):
         line = message if isinstance(message, bytes) else json.dumps(message).encode() + b"\n"

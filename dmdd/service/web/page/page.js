@@ -1,6 +1,7 @@
 // Draws status.json once a second, and says so when it cannot.
 
 import { $, element, figure, fill, percent, words } from "./dom.js";
+import { showFaultMemory } from "./faults.js";
 import { FROSTY_CELSIUS, showPlot } from "./plot.js";
 import { showRails } from "./rails.js";
 import { showEvents, showHealth, showHeatMap, showLife } from "./records.js";
@@ -12,7 +13,8 @@ const HOLDS = {
   suspend: "Parked for suspend.",
   hot: "The array is too hot. The display returns once it has cooled.",
   cold: "The array is too cold. The display returns once it has warmed.",
-  waiting: "Waiting for the first readings.",
+  waiting: "Waiting for valid readings.",
+  judging: "Parked for a fault. Checking whether the vehicle caused it.",
   resting: "Letting the power-down finish.",
   stopping: "The guard is stopping.",
 };
@@ -45,9 +47,10 @@ function showState({ report, absence }) {
   if (!report.guard_up) {
     return showVerdict("gone", "No guard", `${sentence(absence)}.`, "The DMD's state is unknown.");
   }
-  const cause = fault?.message ?? CAUSES[state] ?? holds.map((hold) => HOLDS[hold] ?? hold).join(" ");
+  const cause = fault?.message ?? CAUSES[state] ?? holds.map((hold) => HOLDS[hold] ?? `Waiting for ${words(hold)}.`).join(" ");
+  const mayHeal = report.recovery && !report.recovery.locked;
   const advice = [
-    fault && `Latched as ${fault.name} until “dmdd clear”.`,
+    fault && `Latched as ${fault.name} until ${mayHeal ? "a retry, the next drive or " : ""}“dmdd clear”.`,
     fault?.black_box && `Black box: ${fault.black_box}`,
     report.observe && "Observing only: the guard drives no outputs.",
   ];
@@ -76,6 +79,7 @@ function show(status) {
   fill("warnings", ...report.warnings.map(warning));
   showRails(report);
   showEvents(status);
+  showFaultMemory(status.fault_memory);
   showLife(status.life);
   showHeatMap(status);
   showHealth(status);
