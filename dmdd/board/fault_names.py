@@ -6,6 +6,7 @@ from dmdd.board.model import Board
 from dmdd.board.rules import rules_for
 from dmdd.errors import suggest
 from dmdd.safety.rules import Rules
+from dmdd.safety.vehicle.recovery import CRASHES
 
 
 def fault_names(board: Board, rules: Rules) -> list[str]:
@@ -24,6 +25,7 @@ def fault_names(board: Board, rules: Rules) -> list[str]:
         "startup_timeout",
         "startup_order",
         "output_failed",
+        CRASHES,
     ]
 
 

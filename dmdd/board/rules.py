@@ -2,8 +2,17 @@
 
 from collections.abc import Iterator
 
+from dmdd.board.inputs.conditions import SignalCondition
 from dmdd.board.model import Board, RailLimits
-from dmdd.safety.rules import DifferenceRule, RailRule, Rules, Source, ThermalRule
+from dmdd.safety.rules import (
+    ConditionRule,
+    DifferenceRule,
+    RailRule,
+    RecoveryRule,
+    Rules,
+    Source,
+    ThermalRule,
+)
 from dmdd.wire.feed import Limits
 
 
@@ -20,6 +29,8 @@ def rules_for(board: Board) -> Rules:
         startup_timeout_s=safety.startup_timeout_ms / 1000,
         settle_s=safety.settle_ms / 1000,
         rest_s=safety.rest_ms / 1000,
+        conditions=tuple(condition_rule(board, name) for name in board.conditions),
+        recovery=RecoveryRule(**board.recovery.model_dump()) if board.recovery else None,
     )
 
 
@@ -46,6 +57,17 @@ def condition_source(name: str) -> str:
     return f"condition_{name}"
 
 
+def condition_rule(board: Board, name: str) -> ConditionRule:
+    condition = board.conditions[name]
+    limits = (
+        (condition.min_volts, condition.max_volts, condition.comeback_volts)
+        if isinstance(condition, SignalCondition)
+        else (1.0, None, 0.0)
+    )
+    dwell_s = condition.dwell_ms / 1000
+    return ConditionRule(name, condition_source(name), *limits, dwell_s, condition.starts_drive)
+
+
 def rail_rule(board: Board, name: str) -> RailRule:
     rail = board.profile.rails[name]
     tighter = board.limits.rails.get(name, RailLimits())
@@ -56,6 +78,8 @@ def rail_rule(board: Board, name: str) -> RailRule:
         mirror=rail.kind == "mirror",
         # Where a sheet gives no discharge level, a rail is off below half of its nominal value.
         off_volts=_either(rail.discharged_volts, abs(rail.nominal_volts) / 2),
+        absolute_min_volts=rail.absolute_min_volts,
+        absolute_max_volts=rail.absolute_max_volts,
     )
 
 
@@ -67,7 +91,8 @@ def _differences(board: Board) -> Iterator[DifferenceRule]:
     for difference in board.profile.differences:
         if all(rail in board.signals for rail in difference.rails):
             tighter = board.limits.difference_volts.get("_".join(difference.rails))
-            yield DifferenceRule(*difference.rails, _either(tighter, difference.max_volts))
+            max_volts = _either(tighter, difference.max_volts)
+            yield DifferenceRule(*difference.rails, max_volts, difference.absolute_max_volts)
 
 
 def _operating_celsius(board: Board) -> tuple[float, float]:
@@ -121,3 +146,5 @@ def _sources(board: Board) -> Iterator[Source]:
             yield Source(name, slow_timeout_s, gated=chip.silent_when_parked)
     for name in board.pins:
         yield Source(pin_source(name), slow_timeout_s)
+    for name in board.conditions:
+        yield Source(condition_source(name), rail_timeout_s, vital=False)

@@ -18,6 +18,7 @@ from dmdd.guard.supervisor import LONGEST_TICK_S, Heartbeat, Supervisor
 from dmdd.hardware.ports import Ports
 from dmdd.safety.actions import Fault
 from dmdd.safety.core import Core
+from dmdd.safety.vehicle.recovery import Kept
 from dmdd.system.clock import Clock
 from dmdd.wire.feed import FaultRecord, Status
 
@@ -44,11 +45,16 @@ class Assembly:
         self.core = core = Core(rules, now_s)
         deraters = [] if observe else list(derating_jobs(board, ports, inputs, clock, events.warn))
         self._derating = Derating(deraters)
-        jobs = [*inputs.signal_jobs, *inputs.status_jobs.values(), *deraters]
+        jobs = [
+            *inputs.signal_jobs,
+            *inputs.condition_jobs,
+            *inputs.status_jobs.values(),
+            *deraters,
+        ]
         self.recorder = Recorder(board, sum(1 / job.period_s for job in jobs) + 1 / LONGEST_TICK_S)
         self.recorder.mark(now_s, core.checkpoint())
         reporter = Reporter(core, events, self.faults, inputs.last_error, observe)
-        engine = Engine(
+        self.engine = engine = Engine(
             lock, clock, inputs, core, self.parker, self._derating, self.recorder, reporter
         )
         self.supervisor = Supervisor(lock, clock, rules, engine, self._heartbeat)
@@ -60,13 +66,19 @@ class Assembly:
             inputs.add_job(derater.bus, derater)
         self.tasks = list(inputs.pollers.values())
 
-    def restore(self, latched: FaultRecord | None, park_requested: bool = False) -> None:
-        """Start out as the last guard ended. Only before the first task runs."""
+    def restore(
+        self, latched: FaultRecord | None, kept: Kept | None = None, unclean: bool = False
+    ) -> None:
+        """Start out as the last guard ended. Only before the first task runs.
+
+        `unclean` says that it crashed or was killed in this boot.
+        """
         if latched:
             self.faults.restore(latched)
         cause = Fault(latched["name"], latched["message"]) if latched else None
-        self.core.restore(cause, park_requested)
-        self.recorder.mark(self._clock.monotonic(), self.core.checkpoint())
+        now_s = self._clock.monotonic()
+        self.core.restore(cause, kept or Kept(), unclean, now_s)
+        self.recorder.mark(now_s, self.core.checkpoint())
 
     def status(self) -> Status:
         with self.lock:

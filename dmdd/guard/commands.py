@@ -5,6 +5,7 @@ import threading
 from dmdd.guard.engine import Engine
 from dmdd.guard.records.recorder import Recorder
 from dmdd.safety.core import Core, Request
+from dmdd.safety.vehicle.recovery import Kept
 from dmdd.system.clock import Clock
 
 
@@ -26,9 +27,10 @@ class Commands:
             # A stop has an event of its own, once it is done.
             self._engine.apply(actions, now_s, None if command == "stop" else command)
 
-    def inherit(self, name: str, message: str) -> None:
+    def inherit(self, name: str, message: str, kept: Kept) -> None:
         """Park for an earlier guard's latch, which has only now come to light."""
         with self._lock:
             now_s = self._clock.monotonic()
-            self._recorder.entries.append((now_s, "fail", name, message))
-            self._engine.apply(self._core.fail(name, message, now_s), now_s)
+            latch = (name, message, kept.latched_drives, kept.locked)
+            self._recorder.entries.append((now_s, "inherit", *latch))
+            self._engine.apply(self._core.inherit(*latch, now_s), now_s)

@@ -16,6 +16,7 @@ from dmdd.guard.assembly import Assembly
 from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.parking import ControllerLine
 from dmdd.guard.polling import PinWatcher
+from dmdd.guard.records.drive import merged
 from dmdd.guard.records.events import Happening
 from dmdd.guard.records.folders import DISK_TROUBLE, Folders
 from dmdd.guard.records.journal import Dated
@@ -24,6 +25,7 @@ from dmdd.guard.records.late_mount import LateMount
 from dmdd.guard.records.scribes import DiskScribe, RuntimeScribe
 from dmdd.guard.server import Server
 from dmdd.hardware.ports import Ports
+from dmdd.safety.vehicle.recovery import Kept
 from dmdd.system import clock, log, sdnotify
 from dmdd.wire.feed import Event, encode
 
@@ -98,8 +100,10 @@ class Guard:
         commands = [line.job for line in lines if isinstance(line, ControllerLine)]
         # With no line among the outputs, the park rests on a command that is still on its way.
         give_up_s = time.monotonic() + STOP_WAIT_S
-        while len(commands) == len(lines) and time.monotonic() < give_up_s:
-            if all(job.obeyed for job in commands):
+        while time.monotonic() < give_up_s:
+            unheard = len(commands) == len(lines) and not all(job.obeyed for job in commands)
+            # A fault that came just before the stop is judged now, while the conditions can tell.
+            if not unheard and not parts.core.judging:
                 break
             time.sleep(0.005)
         self._stopping.set()
@@ -136,9 +140,18 @@ class Guard:
 
     def _restore(self) -> None:
         """Take over what the last guard left."""
-        if fault := first_cause([self._runtime.latch, self._disk.latch]):
-            self._disk.copy_latch(self._runtime)
-        self.parts.restore(fault, self._runtime.park_requested)
+        runtime, disk = self._runtime, self._disk
+        self._late_mount.first_of_boot = runtime.first_of_boot
+        if fault := first_cause([runtime.latch, disk.latch], runtime.first_of_boot):
+            disk.copy_latch(runtime)
+        kept = merged(runtime.drive.found, disk.drive.kept, runtime.park_requested)
+        self.parts.restore(fault, kept, runtime.drive.unclean)
+        runtime.take(self.parts.core.kept())  # so a crash is counted before the display may start
+        self.parts.engine.on_kept = self._keep
+
+    def _keep(self, kept: Kept) -> None:
+        self._runtime.keep(kept)
+        self._disk.keep(kept)
 
     def _emit_start(self) -> None:
         parts, unclean = self.parts, self._disk.unclean

@@ -16,9 +16,11 @@ from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.records.reporter import Reporter
 from dmdd.hardware.chip import ChipStatus
 from dmdd.safety.actions import Action, Enter, Reread
+from dmdd.safety.checkpoint import Feedback
 from dmdd.safety.core import Core
 from dmdd.safety.rules import LIGHT
 from dmdd.safety.states import LIT, SHOWING
+from dmdd.safety.vehicle.recovery import Kept
 from dmdd.system.clock import Clock
 
 # While a park waits for its feedback.
@@ -38,6 +40,8 @@ class Engine:
         reporter: Reporter,
     ) -> None:
         self.on_change: Callable[[], None] = lambda: None  # of state, after which a tick is due
+        # Runs under the lock, ahead of the events that go with the change, so it must not wait.
+        self.on_kept: Callable[[Kept], None] = lambda kept: None
         self._lock = lock
         self._clock = clock
         self._inputs = inputs
@@ -47,6 +51,8 @@ class Engine:
         self._recorder = recorder
         self._reporter = reporter
         self._lit = False
+        self._kept: Kept | None = None
+        self._feedback: Feedback = "sure"
         inputs.deliver_to(self._on_signals, self._on_status, self._on_pin)
 
     def tick(self, now_s: float) -> float:
@@ -60,7 +66,7 @@ class Engine:
             self._parker.check(now_s)
             if self._parker.due_s < inf:
                 confirm_s = now_s + CONFIRM_TICK_S
-        self._reporter.park_trouble(self._parker.trouble)
+        self._follow_park(now_s)
         return min(self._core.due_s, confirm_s)
 
     def apply(self, actions: Sequence[Action], now_s: float, request: str | None = None) -> None:
@@ -73,20 +79,36 @@ class Engine:
                 self._inputs.reread(action.sources)
             elif isinstance(action, Enter):
                 self.on_change()
+        if (kept := self._core.kept()) != self._kept:
+            self._kept = kept
+            self.on_kept(kept)
         if request:
             self._reporter.request(request)
         self._reporter.actions(actions, now_s, driven_s)
-        self._reporter.park_trouble(self._parker.trouble)
         self._recorder.mark(now_s, self._core.checkpoint())
+        self._follow_park(now_s)
         if failure:
             cause = ("output_failed", f"cannot release {failure}")
             self._recorder.entries.append((now_s, "fail", *cause))
             self.apply(self._core.fail(*cause, now_s), now_s)
 
+    def _follow_park(self, now_s: float) -> None:
+        parker = self._parker
+        self._reporter.park_trouble(parker.trouble)
+        feedback: Feedback = (
+            "failed" if parker.trouble else "awaited" if parker.confirmed is False else "sure"
+        )
+        if feedback != self._feedback:
+            self._feedback = feedback
+            self._recorder.entries.append((now_s, "feedback", feedback))
+            self.apply(self._core.feedback(feedback, now_s), now_s)
+
     def _on_signals(self, job: SignalJob, values: list[float | None]) -> None:
         with self._lock:
             now_s = job.latest_s = self._clock.monotonic()
             job.latest, job.unanswered = values, False
+            if not self._lit and job.chip_name in self._inputs.gated_chips:
+                job.latest = [None] * len(values)  # an unpowered chip's values are not shown
             if LIGHT in job.names:
                 values = self._inputs.with_light_ratio(job.names, values)
             self._recorder.entries.append((now_s, "read", job.names, values))

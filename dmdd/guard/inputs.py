@@ -1,13 +1,15 @@
 """The board's inputs: which job reads what, on which bus, and what each last saw."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from dmdd.board import vehicle_checks
+from dmdd.board.inputs.conditions import SignalCondition
 from dmdd.board.inputs.signals import SignalSettings
 from dmdd.board.model import Board
-from dmdd.board.rules import pin_source
+from dmdd.board.rules import condition_source, pin_source
 from dmdd.guard.polling import Job, PinWatcher, Poller, SignalJob, StatusJob
-from dmdd.hardware.chip import ChipStatus
+from dmdd.hardware.chip import Chip, ChipStatus
 from dmdd.hardware.ports import Ports
 from dmdd.safety.rules import LIGHT, Rules
 from dmdd.system.clock import Clock
@@ -17,11 +19,13 @@ class Inputs:
     def __init__(self, board: Board, rules: Rules, ports: Ports, clock: Clock) -> None:
         self.pollers: dict[str, Poller] = {}
         self.signal_jobs: list[SignalJob] = []
+        self.condition_jobs: list[SignalJob] = []
         self.status_jobs: dict[str, StatusJob] = {}
         self.pins = [
             PinWatcher(pin_source(name), pin.open(ports), pin.pulse)
             for name, pin in board.pins.items()
         ]
+        self.gated_chips = {name for name, chip in board.chips.items() if chip.silent_when_parked}
         self._board = board
         self._rules = rules
         self._clock = clock
@@ -36,6 +40,10 @@ class Inputs:
                 if signal.chip == name:
                     groups[signal_name in board.profile.rails][signal_name] = signal
             bus = settings.bus_name()
+            # Ahead of the rails, so that a supply that has gone is known before they are judged.
+            supplies = vehicle_checks.voltages(board).items()
+            if mine := {n: supply for n, supply in supplies if supply.chip == name}:
+                self._add_conditions(bus, name, chip, mine)
             for rails, signals in sorted(groups.items(), reverse=True):
                 period_ms = safety.rail_period_ms if rails else safety.temperature_period_ms
                 job = SignalJob(name, chip, signals, period_ms / 1000, now_s)
@@ -46,6 +54,22 @@ class Inputs:
                 status = StatusJob(name, chip, safety.status_period_ms / 1000, now_s)
                 self.status_jobs[name] = self._job_of[name] = status
                 self.add_job(bus, status)
+        for name, condition in board.conditions.items():
+            if not isinstance(condition, SignalCondition):
+                # A thread each: a line on an expander, or another program's file, can hang.
+                source = condition_source(name)
+                level = SignalSettings(chip=source, channel="level")
+                self._add_conditions(source, source, condition.open(ports), {name: level})
+
+    def _add_conditions(
+        self, bus: str, chip_name: str, chip: Chip, signals: Mapping[str, SignalSettings]
+    ) -> None:
+        sources = {condition_source(name): signal for name, signal in signals.items()}
+        period_s = self._board.safety.rail_period_ms / 1000
+        job = SignalJob(chip_name, chip, sources, period_s, self._clock.monotonic())
+        self.condition_jobs.append(job)
+        self._job_of.update(dict.fromkeys(sources, job))
+        self.add_job(bus, job)
 
     def deliver_to(
         self,
@@ -53,7 +77,7 @@ class Inputs:
         on_status: Callable[[StatusJob, ChipStatus | None], None],
         on_pin: Callable[[PinWatcher, bool], None],
     ) -> None:
-        for job in self.signal_jobs:
+        for job in (*self.signal_jobs, *self.condition_jobs):
             job.report = on_signals
         for status_job in self.status_jobs.values():
             status_job.report = on_status
@@ -127,7 +151,7 @@ class Inputs:
 
     def count_error(self, job: SignalJob | StatusJob, showing: bool) -> None:
         """A chip that is off or booting is silent, and that is no error."""
-        job.error_count += showing or not self._board.chips[job.chip_name].silent_when_parked
+        job.error_count += showing or job.chip_name not in self.gated_chips
 
     def cycles(self) -> int:
         return sum(job.cycles for job in self.signal_jobs)

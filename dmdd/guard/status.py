@@ -12,7 +12,7 @@ from dmdd.safety.rules import LIGHT
 from dmdd.safety.states import SHOWING
 from dmdd.safety.thermal import array_celsius
 from dmdd.system import log
-from dmdd.wire.feed import Status
+from dmdd.wire.feed import RecoveryStatus, Status
 
 
 class StatusView:
@@ -74,4 +74,16 @@ class StatusView:
                 "cycles": inputs.cycles(),
                 "log_drops": log.dropped(),
             },
+            "conditions": core.conditions.verdicts(),
+            "recovery": self._recovery(),
+        }
+
+    def _recovery(self) -> RecoveryStatus | None:
+        if self._core.rules.recovery is None:
+            return None
+        recovery = self._core.recovery
+        return {
+            "retries_left": recovery.retries_left,
+            "latched_drives": recovery.kept.latched_drives,
+            "locked": recovery.kept.locked,
         }

@@ -1,6 +1,6 @@
 """What the core hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dmdd.safety.states import State
 
@@ -12,6 +12,8 @@ class Fault:
     signal: str | None = None
     value: float | None = None
     since_s: float | None = None  # the first sign of it
+    overshoot: bool = field(default=False, compare=False)
+    harm: str | None = field(default=None, compare=False)  # why it must never be retried
 
 
 @dataclass(frozen=True)
@@ -35,4 +37,39 @@ class Warn:
     message: str | None  # None ends the warning
 
 
-Action = Reread | Enter | Warn
+@dataclass(frozen=True)
+class Suspect:
+    """Parked for this fault. Whether it latches is still to be seen."""
+
+    fault: Fault
+
+
+@dataclass(frozen=True)
+class Excuse:
+    """The fault is put down to a condition, and latches nothing."""
+
+    fault: Fault
+    condition: str
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A drive has begun."""
+
+    latched_drives: int
+    freed: Fault | None
+
+
+@dataclass(frozen=True)
+class Retry:
+    fault: Fault
+    attempt: int
+    retries: int
+
+
+@dataclass(frozen=True)
+class Keep:
+    """The state is the same, but something that a replay or the next guard needs is not."""
+
+
+Action = Reread | Enter | Warn | Suspect | Excuse | Drive | Retry | Keep

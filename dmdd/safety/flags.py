@@ -8,7 +8,8 @@ from dmdd.safety.rules import Source
 class FlagMonitor:
     """A PMIC keeps a flag through a park, until the controller has booted and cleared it.
 
-    Such a leftover holds up the start without ending it. Any other fault flag counts at once.
+    Such a leftover holds up the start without ending it, and so does a flag that was raised while
+    a condition had failed. Any other fault flag counts at once.
     """
 
     def __init__(self, sources: Iterable[Source]) -> None:
@@ -25,15 +26,14 @@ class FlagMonitor:
         self._leftovers = dict.fromkeys(leftovers, now_s)
 
     def new_faults(
-        self, chip: str, faults: Sequence[str], lit: bool, now_s: float
+        self, chip: str, faults: Sequence[str], lit: bool, outage: bool, now_s: float
     ) -> Sequence[str]:
-        if not self._sources[chip].gated:
-            return faults
+        gated = self._sources[chip].gated
         old = [flag for flag in faults if (chip, flag) in self._leftovers]
         self._leftovers = {key: at_s for key, at_s in self._leftovers.items() if key[0] != chip}
-        for flag in faults:
+        for flag in faults if gated or outage else old:
             self._leftovers[chip, flag] = now_s
-        return [flag for flag in faults if flag not in old and lit]
+        return [flag for flag in faults if flag not in old and (lit or not gated)]
 
     def release(self, now_s: float) -> None:
         """A chip that fell silent has lost its power, and its flags with it."""

@@ -1,6 +1,7 @@
 """The supply rails: their ranges, their differences and the order in which they rise."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from dmdd.safety.actions import Fault
 from dmdd.safety.rules import RailRule, Rules
@@ -8,13 +9,14 @@ from dmdd.safety.suspicion import Suspicions
 
 # A value on a limit is inside it, whatever rounding the gain and offset brought.
 ROUNDING_VOLTS = 1e-9
+ORDER = "startup_order"
 
 
 def in_range(rail: RailRule, volts: float) -> bool:
     return rail.min_volts - ROUNDING_VOLTS <= volts <= rail.max_volts + ROUNDING_VOLTS
 
 
-def _overshoots(rail: RailRule, volts: float) -> bool:
+def overshoots(rail: RailRule, volts: float) -> bool:
     """Out of range on the side away from 0 V, where no ramp or discharge passes."""
     return not in_range(rail, volts) and (volts > rail.max_volts) == (rail.max_volts > 0)
 
@@ -88,19 +90,43 @@ class RailMonitor:
     def unsettled(self) -> list[str]:
         return [name for name in self._rails if name not in self._armed]
 
-    def faults(self, now_s: float, lit: bool) -> Iterator[Fault]:
-        """Yield confirmed faults. A rail comes before a difference, as the likelier cause."""
-        yield from self._range_faults(now_s)
+    def faults(self, now_s: float, lit: bool) -> list[Fault]:
+        """The confirmed faults. A rail comes before a difference, as the likelier cause."""
+        faults = list(self._range_faults(now_s))
         # The chipset discharges the rails faster than any poll could follow.
         if lit:
-            yield from self._order_faults(now_s)
-            yield from self._difference_faults(now_s)
+            faults += [*self._order_faults(now_s), *self._difference_faults(now_s)]
+        if not faults:
+            return faults
+        faults = [self.graded(fault) for fault in faults]
+        harms = [*(fault.harm for fault in faults), *(self._past_absolute() if lit else ())]
+        return [replace(fault, harm=next(filter(None, harms), None)) for fault in faults]
+
+    def graded(self, fault: Fault) -> Fault:
+        """With the harm that its name alone shows, as that of a stored latch does."""
+        if fault.name == ORDER:
+            return replace(fault, harm="the rails came up in the wrong order")
+        for name, rail in self._rails.items():
+            if fault.name == f"{name}_{'high' if rail.max_volts > 0 else 'low'}":
+                return replace(fault, overshoot=True, harm=f"{name} overshot")
+        return fault
+
+    def _past_absolute(self) -> Iterator[str]:
+        for name, volts in self._volts.items():
+            low, high = self._rails[name].absolute_min_volts, self._rails[name].absolute_max_volts
+            if (low is not None and volts < low) or (high is not None and volts > high):
+                yield f"{name} passed its absolute maximum"
+        for pair in self._rules.differences:
+            if pair.absolute_max_volts and self._volts.keys() >= {pair.first, pair.second}:
+                volts = abs(self._volts[pair.first] - self._volts[pair.second])
+                if volts > pair.absolute_max_volts + ROUNDING_VOLTS:
+                    yield f"{pair.first} and {pair.second} passed their absolute maximum difference"
 
     def _range_faults(self, now_s: float) -> Iterator[Fault]:
         for name, rail in self._rails.items():
             if (volts := self._volts.get(name)) is None:
                 continue
-            broken = not in_range(rail, volts) if name in self._armed else _overshoots(rail, volts)
+            broken = not in_range(rail, volts) if name in self._armed else overshoots(rail, volts)
             since_s = self._suspicions.confirmed_since(name, broken, (name,), now_s)
             if since_s is not None:
                 yield Fault(
@@ -124,7 +150,7 @@ class RailMonitor:
         if since_s is not None:
             early, late = up[0], down[0]
             yield Fault(
-                "startup_order",
+                ORDER,
                 f"{early} is up at {self._volts[early]:.3f} V before the logic rail {late}, "
                 f"which is at {self._volts[late]:.3f} V",
                 early,

@@ -12,6 +12,8 @@ class RailRule:
     max_volts: float
     mirror: bool  # false for a logic rail
     off_volts: float  # a magnitude up to this counts as off
+    absolute_min_volts: float | None = None
+    absolute_max_volts: float | None = None
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class DifferenceRule:
     first: str
     second: str
     max_volts: float
+    absolute_max_volts: float | None = None
 
     @property
     def fault_name(self) -> str:
@@ -49,6 +52,26 @@ class Source:
 
 
 @dataclass(frozen=True)
+class ConditionRule:
+    """A file or a line reads 1 when met, and 0 when not."""
+
+    name: str
+    source: str
+    min_volts: float | None
+    max_volts: float | None
+    hysteresis_volts: float
+    dwell_s: float
+    starts_drive: bool = False
+
+
+@dataclass(frozen=True)
+class RecoveryRule:
+    retries: int
+    retry_after_s: float
+    lock_after_drives: int
+
+
+@dataclass(frozen=True)
 class Rules:
     rails: tuple[RailRule, ...]
     differences: tuple[DifferenceRule, ...]
@@ -58,3 +81,9 @@ class Rules:
     startup_timeout_s: float
     settle_s: float
     rest_s: float
+    conditions: tuple[ConditionRule, ...] = ()
+    blame_s: float = 0.2  # a condition that fails this near to a fault excuses it
+    recovery: RecoveryRule | None = None
+    # For black boxes of version 1, whose guard latched for silence while parked, and believed
+    # whatever a sensor said then.
+    judges_parked_chips: bool = False

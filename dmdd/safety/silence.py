@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 
+from dmdd.safety.actions import Fault
 from dmdd.safety.rules import Rules, Source
 from dmdd.safety.suspicion import GRACE_SHARE, Deadline
 
@@ -41,8 +42,20 @@ class SilenceMonitor:
     def forget(self, name: str) -> None:
         self._heard_s.pop(name, None)
 
-    def last_heard_s(self, name: str) -> float | None:
-        return self._heard_s.get(name)
+    def fault(self, source: Source) -> Fault:
+        name = source.name
+        since_s = self._heard_s.get(name)
+        span = "since the start" if since_s is None else f"for {source.timeout_s * 1000:g} ms"
+        message = f"{name} has given no valid reading {span}"
+        return Fault(f"{name}_lost", message, name, since_s=since_s)
+
+    def silent_s(self, name: str, now_s: float) -> float:
+        return now_s - self._heard_s.get(name, self._waiting_since_s)
+
+    def answers(self, name: str, now_s: float) -> bool:
+        """Whether it is fresh, and its last read worked."""
+        failing_s = self._failing_since_s.get(name, -inf)
+        return self.is_fresh(name, now_s) and failing_s < self._heard_s[name]
 
     def is_fresh(self, name: str, now_s: float) -> bool:
         return now_s - self._heard_s.get(name, -inf) < self._sources[name].timeout_s

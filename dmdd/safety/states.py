@@ -6,7 +6,7 @@ Outputs are at their run level in the LIT states, and at their park level in the
   starting  the outputs are released, and the rails have a deadline to come up
   running   every mapped signal is valid and within its limits
   derated   running, but near the hot limit: brightness is capped and the fan is raised
-  fault     latched. Only `dmdd clear` leaves it, and start-up then begins again
+  fault     latched. `dmdd clear`, a retry or a new drive leaves it, and start-up begins again
 
 A trigger that a state's row does not list changes nothing. So a second fault cannot replace the
 first, and no path leads from `fault` to a lit state except through `parked`.
@@ -24,7 +24,7 @@ class State(StrEnum):
 
 
 class Trigger(StrEnum):
-    HOLD = auto()  # a request, or the temperature, wants the display off
+    HOLD = auto()  # a request, a condition, the temperature or a suspect wants the display off
     RELEASE = auto()  # nothing does
     READY = auto()  # the rails have settled and every signal has been heard
     WARM = auto()

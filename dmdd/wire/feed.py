@@ -13,7 +13,7 @@ from dmdd.wire.faults import StoredFault
 FEED_VERSION = 1
 SNAPSHOT_PERIOD_S = 0.25
 STATES = ("parked", "starting", "running", "derated", "fault")
-HOLDS = ("requested", "suspend", "stopping", "hot", "cold", "waiting", "resting")
+HOLDS = ("requested", "suspend", "stopping", "hot", "cold", "judging", "waiting", "resting")
 
 
 class FaultRecord(TypedDict):
@@ -58,6 +58,12 @@ class Counters(TypedDict):
     log_drops: int
 
 
+class RecoveryStatus(TypedDict):
+    retries_left: int  # in this drive
+    latched_drives: int  # in a row, before this one
+    locked: str | None  # why only `dmdd clear` frees the latch
+
+
 class Status(TypedDict):
     """What `dmdd status --json` prints. A missing reading is null, or has no key in its table."""
 
@@ -65,7 +71,7 @@ class Status(TypedDict):
     dmd: str
     state: str
     fault: FaultRecord | None
-    holds: list[str]  # why it is parked, out of `HOLDS`
+    holds: list[str]  # why it is parked, out of `HOLDS` and the names of its conditions
     warnings: list[Notice]
     array_celsius: float | None
     rails: dict[str, float]  # volts
@@ -78,6 +84,9 @@ class Status(TypedDict):
     observe: bool
     limits: Limits
     counters: Counters
+    # An earlier release's guard has neither.
+    conditions: NotRequired[dict[str, bool | None]]  # met or not; null while it cannot be read
+    recovery: NotRequired[RecoveryStatus | None]  # null without `[recovery]`
 
 
 class Hello(TypedDict):
@@ -101,6 +110,10 @@ class Event(TypedDict):
     stop
     state            state, previous, holds
     fault            fault (a FaultRecord), reaction_s (first bad reading to outputs parked)
+    suspected        name, signal, value: parked for a fault, which may yet be excused
+    excused          name, condition: the fault is put down to that, and nothing latches
+    drive            latched_drives, freed (the name of the fault whose latch it ends, or null)
+    retry            name, attempt, retries
     request          command: park, resume or clear
     warning          name
     warning_cleared  name

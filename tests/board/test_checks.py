@@ -56,9 +56,9 @@ def test_the_rules_are_the_data_sheets_and_the_defaults():
     rules = rules_for(board())
     assert rules.rails == RAILS
     assert rules.differences == (
-        DifferenceRule("vddi", "vdd", 0.3),
-        DifferenceRule("vbias", "voffset", 10.5),
-        DifferenceRule("vbias", "vreset", 33.0),
+        DifferenceRule("vddi", "vdd", 0.3, 0.3),
+        DifferenceRule("vbias", "voffset", 10.5, 11.0),
+        DifferenceRule("vbias", "vreset", 33.0, 34.0),
     )
     thermal = rules.thermal
     assert (thermal.park_min_celsius, thermal.derate_celsius, thermal.park_max_celsius) == (
@@ -95,7 +95,7 @@ def test_a_board_file_can_tighten_every_limit():
     )
     rules, limits = rules_for(tight), limits_for(tight)
     assert rules.rails[3:] == (
-        RailRule("vbias", 17.8, 18.5, True, 9.0),
+        RailRule("vbias", 17.8, 18.5, True, 9.0, -0.5, 19.0),
         replace(RAILS[4], max_volts=-13.8),
     )
     assert rules.differences[0].max_volts == 0.1

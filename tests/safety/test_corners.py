@@ -23,8 +23,7 @@ def test_a_clear_asks_only_the_chips_that_have_power():
 def test_a_stale_temperature_raises_no_suspicion():
     rig = Rig(diode=None)
     rig.read(diode=150.0)
-    rig.until("fault")
-    assert rig.read(*RAIL_NAMES) == []
+    assert rig.run(5).read(*RAIL_NAMES) == []
 
 
 def test_nonsense_from_a_converter_without_power_does_not_hold_up_the_start():
@@ -78,4 +77,4 @@ def test_a_rail_with_no_reading_hides_no_other_rail():
 def test_a_chip_without_power_hides_no_other_chips_silence():
     rig = Rig(make_rules(gated=["vdd"])).run(0.1)
     rig.hung.add("vreset")
-    assert rig.run(0.11).core.fault.name == "vreset_lost"
+    assert list(rig.run(4.1).core.warnings) == ["vreset_lost"]

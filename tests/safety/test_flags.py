@@ -3,9 +3,12 @@
 import pytest
 
 from dmdd.safety.actions import Fault, Warn
-from dmdd.safety.core import STARTUP_GRACE_S, Checkpoint, Core
+from dmdd.safety.checkpoint import Checkpoint
+from dmdd.safety.core import Core
 from dmdd.safety.rules import Source
 from dmdd.safety.states import State
+from dmdd.safety.vehicle.recovery import Kept
+from dmdd.safety.watch import STARTUP_GRACE_S
 from tests.support.rig import OFF, STEP_S, Rig, make_rules
 
 
@@ -155,7 +158,7 @@ def test_a_latch_is_dated_by_its_input(call):
     rig = with_pin()
     rig.pins["pin_park_z"] = False
     getattr(rig.started().core, call[0])(*call[1:], 2000.0)
-    assert rig.core.checkpoint() == Checkpoint(State.FAULT, 2000.0, (), ())
+    assert (rig.state, rig.core.checkpoint().entered_s) == (State.FAULT, 2000.0)
 
 
 def test_a_replay_taken_up_while_parked_carries_left_over_flags_into_the_start():
@@ -175,7 +178,9 @@ def test_a_checkpoint_carries_a_replay_on():
     rig = Rig(diode=95.0)
     rig.request("park")
     checkpoint = rig.run(1).core.checkpoint()
-    assert checkpoint == Checkpoint("parked", 1000.0, ("requested",), ("hot", "warm"))
+    assert checkpoint == Checkpoint(
+        "parked", 1000.0, ("requested",), ("hot", "warm"), kept=Kept(driving=True)
+    )
     twin = Core(rig.core.rules, rig.now_s)
     twin.resume(checkpoint, rig.now_s)
     assert (twin.checkpoint(), twin.holds(rig.now_s)) == (checkpoint, ["requested", "hot"])

@@ -1,7 +1,7 @@
 import pytest
 
 from dmdd.safety.actions import Enter, Fault, Reread
-from dmdd.safety.core import Checkpoint
+from dmdd.safety.checkpoint import Checkpoint
 from dmdd.safety.states import State
 from tests.support.rig import NOMINAL, OFF, RAIL_NAMES, RAILS, STEP_S, Rig, make_rules
 

@@ -7,11 +7,8 @@ from tests.support.rig import NOMINAL, RAIL_NAMES, STEP_S, Rig, make_rules
 
 @pytest.mark.parametrize(("name", "timeout_s"), [("vbias", 0.1), ("diode", 1.0)])
 @pytest.mark.parametrize("hangs", [False, True])
-@pytest.mark.parametrize("parked", [False, True])
-def test_a_silent_signal_is_a_fault_at_its_timeout(name, timeout_s, hangs, parked):
+def test_a_silent_signal_is_a_fault_at_its_timeout(name, timeout_s, hangs):
     rig = Rig().started()
-    if parked:
-        rig.request("park")
     heard_s = rig.now_s
     rig.values[name] = None
     rig.hung = {name} if hangs else set()
@@ -106,12 +103,43 @@ def test_a_sensor_that_appears_late_at_boot_is_waited_for():
     rig.until("running")
 
 
-def test_a_sensor_that_never_appears_is_a_fault_and_the_display_never_starts():
-    rig = Rig(diode=None)
-    assert rig.until("fault") == pytest.approx(4, abs=2 * STEP_S)
-    assert ([state for state, _ in rig.entered], rig.core.fault.name) == (["fault"], "diode_lost")
-    rig.request("clear")
-    assert rig.until("fault") == pytest.approx(4, abs=2 * STEP_S)
+def test_a_sensor_that_never_appears_is_warned_of_and_still_waited_for():
+    rig = Rig(diode=None).run(3.9)
+    assert rig.core.warnings == {}
+    assert (list(rig.run(2).core.warnings), rig.entered) == (["diode_lost"], [])
+    rig.values["diode"] = 20.0
+    rig.until("running")
+    assert rig.core.warnings == {}
+
+
+@pytest.mark.parametrize("name", ["vbias", "diode", "pmic", "irq"])
+@pytest.mark.parametrize("hold", [("park", "resume"), ("suspend", "wake")])
+def test_silence_while_parked_latches_nothing_and_warns_if_it_lasts(name, hold):
+    rig = Rig(make_rules(extra=[Source("pmic", 1.0), Source("irq", 1.0)]))
+    flags, pins = rig.flags, rig.pins = {"pmic": ((), ())}, {"irq": False}
+    rig.started().request(hold[0])
+    rig.hung = {name}
+    rig.flags, rig.pins = ({k: v for k, v in t.items() if k != name} for t in (flags, pins))
+    assert rig.run(2).core.warnings == {}
+    rig.request(hold[1])
+    assert (rig.run(4.1).holds, list(rig.core.warnings)) == (["waiting"], [f"{name}_lost"])
+    rig.hung, rig.flags, rig.pins = set(), flags, pins
+    rig.until("running")
+    assert rig.core.warnings == {}
+
+
+def test_a_reading_from_before_a_sleep_does_not_start_the_display():
+    rig = Rig().started()
+    rig.request("suspend")
+    rig.run(1).hung = set(RAIL_NAMES)  # the clock stands still, and the converter loses power
+    rig.request("wake")
+    assert (rig.run(1).state, rig.holds) == ("parked", ["waiting"])
+
+
+def test_a_source_whose_last_read_failed_does_not_start_the_display():
+    rig = Rig().run(0.45)
+    rig.values["diode"] = None
+    assert rig.run(2).entered == []
 
 
 def gated_rig():

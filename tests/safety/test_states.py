@@ -7,6 +7,7 @@ import pytest
 from dmdd.safety.actions import Fault
 from dmdd.safety.rules import Source
 from dmdd.safety.states import LIT, SHOWING, TRANSITIONS, State, Trigger
+from dmdd.safety.vehicle.recovery import Kept
 from dmdd.wire.feed import STATES
 from tests.support.rig import OFF, Rig, make_rules
 
@@ -123,6 +124,6 @@ def test_every_state_and_input(name, state):
 )
 def test_what_the_last_guard_left_keeps_the_display_off(latched, park_requested, state, held):
     rig = Rig()
-    rig.core.restore(latched, park_requested)
+    rig.core.restore(latched, Kept(holds=("requested",) * park_requested), False, rig.now_s)
     rig.run(1.0)
     assert (rig.state, rig.core.fault, "requested" in rig.holds) == (state, latched, held)

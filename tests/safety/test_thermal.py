@@ -73,11 +73,9 @@ def test_a_lost_sensor_clears_no_alarm():
     rig = Rig(diode=95.0).run(1)
     rig.values["diode"] = 20.0
     rig.run(4.5).values["diode"] = None
-    rig.until("fault")
-    assert (rig.holds, rig.core.derating) == (["hot"], True)
-    rig.run(1).values["diode"] = 20.0
-    rig.request("clear")
-    assert rig.until("starting") == 5
+    assert (rig.run(1.2).holds, rig.core.derating) == (["hot", "waiting"], True)
+    rig.values["diode"] = 20.0
+    assert rig.until("starting") == 5 + STEP_S
 
 
 def dimmable(**values):
@@ -146,4 +144,4 @@ def test_a_park_that_silences_the_sensor_powers_up_to_look(diode, state):
 def test_a_last_word_from_a_sensor_losing_power_does_not_block_the_start():
     rig = Rig(make_rules(gated=["diode"]), diode=None)
     rig.read(diode=150.0)
-    assert rig.until("starting") == pytest.approx(1, abs=2 * STEP_S)
+    assert rig.until("starting") == 0.5

@@ -8,11 +8,11 @@ from dmdd.safety.rules import DifferenceRule, RailRule, Rules, Source, ThermalRu
 
 # The DLP3940S-Q1's figures, written out so that these tests do not lean on the profile.
 RAILS = (
-    RailRule("vdd", 1.71, 1.95, mirror=False, off_volts=0.9),
-    RailRule("vddi", 1.71, 1.95, mirror=False, off_volts=0.9),
-    RailRule("voffset", 9.5, 10.5, mirror=True, off_volts=5.0),
-    RailRule("vbias", 17.5, 18.5, mirror=True, off_volts=9.0),
-    RailRule("vreset", -14.5, -13.5, mirror=True, off_volts=7.0),
+    RailRule("vdd", 1.71, 1.95, False, 0.9, -0.5, 2.3),
+    RailRule("vddi", 1.71, 1.95, False, 0.9, -0.5, 2.3),
+    RailRule("voffset", 9.5, 10.5, True, 5.0, -0.5, 11.0),
+    RailRule("vbias", 17.5, 18.5, True, 9.0, -0.5, 19.0),
+    RailRule("vreset", -14.5, -13.5, True, 7.0, -15.0, 0.5),
 )
 RAIL_NAMES = tuple(rail.name for rail in RAILS)
 NOMINAL = {"vdd": 1.8, "vddi": 1.8, "voffset": 10.0, "vbias": 18.0, "vreset": -14.0}
@@ -29,7 +29,7 @@ def make_rules(gated=(), extra=(), **changes):
         rails=RAILS,
         differences=(
             DifferenceRule("vddi", "vdd", 0.2),
-            DifferenceRule("vbias", "voffset", 10.5),
+            DifferenceRule("vbias", "voffset", 10.5, 11.0),
         ),
         thermal=THERMAL,
         sources=tuple(replace(s, gated=True) if s.name in gated else s for s in sources),

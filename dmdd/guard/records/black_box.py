@@ -2,6 +2,7 @@
 
 A record is JSON lines. The first is the header. Each later one is `[seconds, method, ...]`: a call
 on the safety core, timed from the fault. Chips' flags carry the raw registers as a last item.
+Of the times in the header's `start`, only `entered_s` counts from the fault.
 """
 
 import dataclasses
@@ -12,13 +13,13 @@ import stat
 from pathlib import Path
 
 from dmdd.guard.records.recorder import Entry
-from dmdd.safety.core import Checkpoint
+from dmdd.safety.checkpoint import Checkpoint
 from dmdd.safety.rules import Rules
 from dmdd.system.durable import write_atomically
 from dmdd.wire.feed import FaultRecord
 
 FORMAT = "dmdd-black-box"
-VERSION = 1
+VERSION = 2
 FOLDER = "black-box"
 _NAME = re.compile(r"(\d{6,})-.*\.jsonl")
 

@@ -10,12 +10,12 @@ from typing import Literal, cast
 
 from pydantic import BaseModel, ValidationError
 
+from dmdd.safety.latching import UNREADABLE
 from dmdd.system import clock
 from dmdd.system.durable import set_aside, sync_folder, write_atomically
 from dmdd.wire.feed import FaultRecord
 
 LATCH_FILE = "latch.json"
-UNREADABLE = "latch_unreadable"
 MAX_LATCH_BYTES = 65_536
 # A wall clock that has moved this far against the uptime has been set.
 CLOCK_STEP_S = 5.0
@@ -46,13 +46,20 @@ class Latch:
         self._sync = sync
         self._stored: _Stored | None = None
 
-    def load(self) -> FaultRecord | None:
-        """The latched fault, if any. A latch that cannot be read counts as set."""
+    def load(self, first_of_boot: bool = False) -> FaultRecord | None:
+        """The latched fault, if any. A latch that cannot be read counts as set.
+
+        Such a latch names no boot. It is of an earlier one if no guard has run in this one.
+        """
         try:
             stored = _read(self._path)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (OSError, ValidationError) as error:
+            if self._freed_by_boot and first_of_boot:
+                with contextlib.suppress(OSError):
+                    set_aside(self._path)
+                return None
             cause = error.strerror if isinstance(error, OSError) else "damaged, or too new"
             return FaultRecord(
                 name=UNREADABLE,
@@ -103,9 +110,9 @@ class Latch:
             write_atomically(self._path, content, sync=self._sync)
 
 
-def first_cause(copies: Iterable[Latch]) -> FaultRecord | None:
+def first_cause(copies: Iterable[Latch], first_of_boot: bool = False) -> FaultRecord | None:
     """Any copy that is set counts. One that can be read gives the cause."""
-    faults = [fault for latch in copies if (fault := latch.load())]
+    faults = [fault for latch in copies if (fault := latch.load(first_of_boot))]
     return min(faults, key=lambda fault: fault["name"] == UNREADABLE, default=None)
 
 

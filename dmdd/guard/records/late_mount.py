@@ -6,15 +6,17 @@ from dmdd.errors import DmddError
 from dmdd.guard.assembly import Assembly
 from dmdd.guard.memory.file import MEMORY_FILE
 from dmdd.guard.memory.keeper import FaultMemory
+from dmdd.guard.records.drive import DRIVE_FILE
 from dmdd.guard.records.folders import Folders
-from dmdd.guard.records.latch import LATCH_FILE, UNREADABLE, Latch
+from dmdd.guard.records.latch import LATCH_FILE, Latch
 from dmdd.guard.records.scribes import RUNNING_FILE, DiskScribe
+from dmdd.safety.latching import UNREADABLE
 from dmdd.wire.feed import FaultRecord
 
 WARNING = "state_folder"
 KNOWN_LATCHES = 100
 # Left under the mount, these would be found again at each boot, where no clear can reach them.
-MOVING = (LATCH_FILE, MEMORY_FILE, RUNNING_FILE)
+MOVING = (LATCH_FILE, DRIVE_FILE, MEMORY_FILE, RUNNING_FILE)
 
 
 class LateMount:
@@ -23,6 +25,7 @@ class LateMount:
     def __init__(
         self, parts: Assembly, folders: Folders, scribe: DiskScribe, memory: FaultMemory
     ) -> None:
+        self.first_of_boot = False
         self._parts = parts
         self._folders = folders
         self._scribe = scribe
@@ -49,12 +52,15 @@ class LateMount:
             if arrived:
                 self._memory.load()
             self._look_for_latch(arrived)
+            if arrived:
+                with self._parts.lock:
+                    self._scribe.take(self._parts.core.kept())
         return True
 
     def _look_for_latch(self, arrived: bool) -> None:
         board = self._parts.board
         copy = Latch(board.paths.guard_state, board.safety.latch == "boot")
-        found = copy.load()
+        found = copy.load(first_of_boot=arrived and self.first_of_boot)
         # A disk that fails under a running guard is reported, and parks nothing.
         if not found or (found["name"] == UNREADABLE and not arrived):
             return
@@ -64,7 +70,7 @@ class LateMount:
         self._scribe.latch.adopt(copy)
         with self._parts.lock:
             self._parts.faults.restore(found)
-            self._parts.commands.inherit(found["name"], found["message"])
+            self._parts.commands.inherit(found["name"], found["message"], self._scribe.drive.kept)
             self._memory.take_over(found)
             message = f"the state folder came late, and holds a latch: {found['message']}"
             self._parts.events.emit("warning", message, name=WARNING)

@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import Any
 
 from dmdd.board.model import Board
-from dmdd.safety.core import Checkpoint
+from dmdd.safety.checkpoint import Checkpoint
 from dmdd.safety.states import SHOWING
 from dmdd.wire.feed import Band
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
-from dmdd.safety.actions import Action, Enter, Warn
+from dmdd.safety.actions import Action, Drive, Enter, Excuse, Fault, Retry, Suspect, Warn
 from dmdd.safety.core import Core
 from dmdd.safety.states import State
 
@@ -23,26 +23,54 @@ class Reporter:
         self._faults = faults
         self._last_error = last_error
         self._would = " (observing: no output was driven)" if observe else ""
+        self._suspected: tuple[Fault, float, OSError | None] | None = None
 
     def request(self, command: str) -> None:
         self._events.emit("request", f"{command} was requested", command=command)
 
     def actions(self, actions: Sequence[Action], now_s: float, driven_s: float) -> None:
         for action in actions:
-            if isinstance(action, Warn):
-                self._events.warn(action.name, action.message)
-            elif isinstance(action, Enter):
-                self._change(action, now_s, driven_s)
+            match action:
+                case Warn(name, message):
+                    self._events.warn(name, message)
+                case Enter():
+                    self._change(action, now_s, driven_s)
+                case Suspect(fault):
+                    self._suspect(fault, driven_s)
+                case Excuse(fault, condition):
+                    text = f"{fault.message}; that is put down to {condition}, and nothing latches"
+                    self._events.emit("excused", text, name=fault.name, condition=condition)
+                case Retry(fault, attempt, retries):
+                    text = f"retry {attempt} of {retries} in this drive, after {fault.name}"
+                    self._events.emit(
+                        "retry", text, name=fault.name, attempt=attempt, retries=retries
+                    )
+                case Drive(drives, freed):
+                    name = freed.name if freed else None
+                    text = "a drive has begun" + (
+                        f", and frees the latch of {name}" if name else ""
+                    )
+                    self._events.emit("drive", text, latched_drives=drives, freed=name)
 
     def park_trouble(self, trouble: str | None) -> None:
         self._events.warn("park_unconfirmed", trouble)
+
+    def _suspect(self, fault: Fault, driven_s: float) -> None:
+        # By the time that it latches, the park is long done and the bus error may be gone.
+        self._suspected = fault, driven_s, self._last_error(fault.signal)
+        text = f"{fault.message}; it latches unless a condition fails too{self._would}"
+        value = None if fault.value is None else round(fault.value, 6)
+        self._events.emit("suspected", text, name=fault.name, signal=fault.signal, value=value)
 
     def _change(self, change: Enter, now_s: float, driven_s: float) -> None:
         if change.previous is State.FAULT:
             self._faults.clear()
         # An inherited latch has been reported by the guard that set it.
         if change.state is State.FAULT and not self._faults.latched and (fault := self._core.fault):
-            record = self._faults.add(fault, self._last_error(fault.signal))
+            error = self._last_error(fault.signal)
+            if self._suspected and self._suspected[0] is fault:
+                _, driven_s, error = self._suspected
+            record = self._faults.add(fault, error)
             reaction_s = None if fault.since_s is None else round(driven_s - fault.since_s, 6)
             message = record["message"] + self._would
             self._events.emit("fault", message, fault=record, reaction_s=reaction_s)

@@ -17,12 +17,14 @@ from dmdd.board.model import Board
 from dmdd.guard import stop_hook
 from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.records import black_box
+from dmdd.guard.records.drive import BootRecord, LastingRecord
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
 from dmdd.guard.records.journal import KEPT_EVENTS, Dated, Journal
 from dmdd.guard.records.latch import Latch
 from dmdd.guard.records.recorder import Recorder
 from dmdd.safety.rules import Rules
+from dmdd.safety.vehicle.recovery import Kept
 from dmdd.system.durable import sync_folder, write_atomically
 from dmdd.wire.feed import Event, FaultRecord
 
@@ -32,12 +34,15 @@ LOOK_S = 0.25  # for a state folder that is mounted late
 HUNG_S = 5.0
 # Present while a guard runs, so the next one can tell that it did not stop by itself.
 RUNNING_FILE = "running"
-# Holds a person's park across a restart of the guard. It is in the runtime folder: a boot ends it.
+# Where release 1.0 kept a person's park, in the runtime folder. The drive record has it now.
 REQUEST_FILE = "park-requested"
+DRIVE = "drive record"
 
 
 class Scribe:
     """Keeps a list of the writes owed to a folder, and works it off until each has succeeded."""
+
+    drive: BootRecord | LastingRecord
 
     def __init__(
         self,
@@ -57,13 +62,21 @@ class Scribe:
         self._observe = observe
         self._folder = folder
         self._busy_since_s = inf
-        self._inbox: queue.SimpleQueue[Dated | None] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[Dated | Kept | None] = queue.SimpleQueue()
         plan = stop_hook.encode_plan(board, observe)
         self._save_plan = partial(write_atomically, folder / stop_hook.PLAN_FILE, plan, sync=sync)
         self._owed: dict[str, Callable[[], None]] = {"park plan": self._save_plan}
 
     def submit(self, dated: Dated) -> None:
         self._inbox.put(dated)
+
+    def keep(self, kept: Kept) -> None:
+        self._inbox.put(kept)
+
+    def take(self, kept: Kept) -> None:
+        """Only on its own thread, or before that runs."""
+        if self.drive.take(kept):
+            self._owed[DRIVE] = self.drive.save
 
     def stop(self) -> None:
         self._inbox.put(None)
@@ -74,7 +87,10 @@ class Scribe:
             with contextlib.suppress(queue.Empty):
                 item = self._inbox.get(timeout=self._wait_s())
                 while item is not None:
-                    self._note(item)
+                    if isinstance(item, Kept):
+                        self.take(item)
+                    else:
+                        self._note(item)
                     item = self._inbox.get_nowait()
                 break
             self._look_around(time.monotonic())
@@ -85,7 +101,8 @@ class Scribe:
     def settle(self) -> None:
         failures = {}
         self._busy_since_s = time.monotonic()
-        for what, write in list(self._owed.items()):
+        # A latch is never stored without its lock, nor freed before that is counted.
+        for what, write in sorted(self._owed.items(), key=lambda owed: owed[0] != DRIVE):
             try:
                 write()
                 del self._owed[what]
@@ -122,7 +139,7 @@ class Scribe:
             self._faults.redate(true_time)
 
     def _owe_latch(self) -> None:
-        self._owed = {"latch": self.latch.save} | self._owed  # ahead of all else
+        self._owed = {"latch": self.latch.save} | self._owed  # ahead of the bulkier records
 
     def _owe_mark(self, name: str, present: bool) -> None:
         self._owed[name] = partial(_mark, self._folder / name, present)
@@ -135,14 +152,18 @@ class RuntimeScribe(Scribe):
         super().__init__(
             board, events, faults, observe, "runtime_storage", board.paths.runtime, sync=False
         )
+        self.drive: BootRecord = BootRecord(self._folder)
+        planned = _exists(self._folder / stop_hook.PLAN_FILE)
+        self.first_of_boot = self.drive.of_another_boot or not (planned or self.drive.found)
         self.park_requested = _exists(self._folder / REQUEST_FILE)
+        if self.park_requested and not observe:
+            self._owe_mark(REQUEST_FILE, False)
 
     def _note(self, dated: Dated) -> None:
         super()._note(dated)
-        event = dated.event
-        command = event["detail"].get("command")
-        if command in ("park", "resume") and not self._observe:
-            self._owe_mark(REQUEST_FILE, command == "park")
+        if dated.event["kind"] == "stop" and not self._observe:
+            self.drive.end()
+            self._owed[DRIVE] = self.drive.save
 
 
 class DiskScribe(Scribe):
@@ -164,6 +185,8 @@ class DiskScribe(Scribe):
         self.may_write: Callable[[], bool] = lambda: True
         self._recorder = recorder
         self._rules = rules
+        self.drive: LastingRecord = LastingRecord(self._folder)
+        self._lasting: Kept | None = None
         self._sharing = bool(board.mqtt and board.mqtt.black_boxes)
         self.shelf = black_box.Shelf(self._folder / black_box.FOLDER, board.black_box.keep)
         self.unclean = _exists(self._folder / RUNNING_FILE)
@@ -180,6 +203,8 @@ class DiskScribe(Scribe):
 
     def start_over(self) -> None:
         """The path leads to another folder now, which has none of what this guard has saved."""
+        self.drive = LastingRecord(self._folder)
+        self._owed.pop(DRIVE, None)
         self.shelf.recount()
         self._journal.start_over()
         self._owed |= {"park plan": self._save_plan, "events": self._journal.save}
@@ -196,6 +221,11 @@ class DiskScribe(Scribe):
         if self.memory and self.memory.needs_saving():
             self._owed["fault memory"] = self.memory.save
         super().settle()
+
+    def keep(self, kept: Kept) -> None:
+        if kept.after_boot() != self._lasting:
+            self._lasting = kept.after_boot()
+            super().keep(kept)
 
     def submit(self, dated: Dated) -> None:
         event = dated.event

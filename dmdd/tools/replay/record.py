@@ -1,6 +1,6 @@
 """Reading a black box."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -10,7 +10,8 @@ from dmdd.errors import InputError
 from dmdd.files.text import read_text
 from dmdd.guard.records.black_box import FORMAT, VERSION
 from dmdd.guard.records.recorder import Entry
-from dmdd.safety.core import Checkpoint, Request
+from dmdd.safety.checkpoint import Checkpoint, Feedback
+from dmdd.safety.core import Request
 from dmdd.safety.rules import Rules
 
 MAX_RECORD_BYTES = 128_000_000
@@ -21,6 +22,8 @@ _ENTRY: TypeAdapter[Entry] = TypeAdapter(
     | tuple[float, Literal["flags"], str, list[str], list[str], dict[str, int]]
     | tuple[float, Literal["pin"], str, bool]
     | tuple[float, Literal["request"], Request]
+    | tuple[float, Literal["feedback"], Feedback]
+    | tuple[float, Literal["inherit"], str, str, int, str | None]
     | tuple[float, Literal["fail"], str, str],
     config=ConfigDict(allow_inf_nan=False),
 )
@@ -50,6 +53,10 @@ class Header(_Kind, allow_inf_nan=False):
         rules = self.rules
         rails = {rail.name for rail in rules.rails}
         named = {rules.thermal.signal, *rails, *(chip for chip, _ in self.start.leftover_flags)}
+        conditions = {condition.source for condition in rules.conditions}
+        named |= conditions
+        if not conditions.issuperset(source for source, _ in self.start.conditions):
+            raise ValueError("the start names a condition that the rules do not have")
         paired = {rail for pair in rules.differences for rail in (pair.first, pair.second)}
         if not named <= {s.name for s in rules.sources if s.timeout_s > 0} or not paired <= rails:
             raise ValueError("the rules name a signal that they do not have")
@@ -88,6 +95,8 @@ def parse_record(text: str, name: str) -> Record:
         header = Header.model_validate_json(first)
     except ValidationError:
         raise InputError(f"{name}, line 1: not the header of a dmdd black box") from None
+    if header.version == 1:
+        header.rules = replace(header.rules, judges_parked_chips=True)
     sources = {source.name for source in header.rules.sources}
     entries = []
     for number, line in enumerate(lines, start=2):

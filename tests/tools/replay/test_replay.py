@@ -138,7 +138,7 @@ def test_a_version_1_record_opens_plots_and_exports(tmp_path):
     ("damage", "message"),
     [
         (lambda text: "", "line 1: not the header"),
-        (lambda text: text.replace('"version":1', '"version":2'), "use a newer dmdd"),
+        (lambda text: text.replace('"version":1', '"version":3'), "use a newer dmdd"),
         (lambda text: text[:-9], r"not an entry of this black box"),
         (lambda text: text + '[1,"pin","nobody",true]', "not an entry"),
         (lambda text: text.replace('"signal":"diode"', '"signal":"nobody"'), "line 1"),

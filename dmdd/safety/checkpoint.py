@@ -1,0 +1,30 @@
+"""Enough of the core's state to take up a replay in the middle of a run."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from dmdd.safety.actions import Fault
+from dmdd.safety.states import State
+from dmdd.safety.vehicle.conditions import Standing
+from dmdd.safety.vehicle.recovery import Kept
+
+# Of a park. One that has no feedback, and whose writes worked, is sure.
+Feedback = Literal["sure", "awaited", "failed"]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Black boxes store this, field for field. The defaults stand in for what version 1 lacks."""
+
+    state: State
+    entered_s: float
+    requests: tuple[str, ...]
+    alarms: tuple[str, ...]
+    leftover_flags: tuple[tuple[str, str], ...] = ()
+    fault: Fault | None = None
+    kept: Kept = field(default_factory=Kept)
+    conditions: tuple[tuple[str, Standing], ...] = ()
+    suspect: tuple[Fault, float] | None = None  # and since when
+    feedback: Feedback = "sure"
+    parked_values: tuple[tuple[str, float], ...] = ()
+    asserted_pins: tuple[str, ...] = ()

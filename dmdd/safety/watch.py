@@ -1,0 +1,141 @@
+"""The monitors, and what they say together: may the display start, and has it?"""
+
+from collections.abc import Sequence
+
+from dmdd.safety.actions import Fault
+from dmdd.safety.checkpoint import Checkpoint
+from dmdd.safety.flags import FlagMonitor
+from dmdd.safety.rails import RailMonitor
+from dmdd.safety.rules import Rules
+from dmdd.safety.silence import SilenceMonitor
+from dmdd.safety.states import LIT, SHOWING, State
+from dmdd.safety.suspicion import Deadline
+from dmdd.safety.thermal import ThermalMonitor
+from dmdd.safety.vehicle.conditions import ConditionMonitor
+from dmdd.safety.waking import Waking
+
+# Time to hear from every chip once more before start-up is called late.
+STARTUP_GRACE_S = 0.1
+
+
+class Watch:
+    def __init__(self, rules: Rules, now_s: float) -> None:
+        self.silence = SilenceMonitor(rules, now_s)
+        self.flags = FlagMonitor(rules.sources)
+        self.rails = RailMonitor(rules)
+        self.thermal = ThermalMonitor(rules.thermal)
+        self.conditions = ConditionMonitor(rules.conditions)
+        self.waking = Waking(rules)
+        self.startup = Deadline(min(STARTUP_GRACE_S, rules.startup_timeout_s))
+        self.asserted_pins: set[str] = set()
+        self._rules = rules
+        self._rail_names = frozenset(rail.name for rail in rules.rails)
+        self._awaited = [s.name for s in rules.sources if s.vital and not s.gated]
+
+    def take_if_clear(self, signals: Sequence[str], values: Sequence[float | None]) -> bool:
+        """The short way through, while the display shows. False only sends to `take`."""
+        if self._rail_names.issuperset(signals):
+            return self.rails.take_if_clear(signals, values) and not self.thermal.in_doubt
+        return self.conditions.is_clear(signals, values)
+
+    def believed(
+        self, signals: Sequence[str], values: Sequence[float | None], starting_s: float | None
+    ) -> Sequence[float | None]:
+        """The readings, less the nonsense of unpowered chips. `starting_s` is None if parked."""
+        if self.waking.gated.isdisjoint(signals) or self._rules.judges_parked_chips:
+            return values
+        if starting_s is None:
+            return self.waking.parked(signals, values)
+        return self.waking.starting(signals, values, starting_s, not self.rails.unsettled())
+
+    def take(self, name: str, value: float | None, now_s: float, lit: bool) -> None:
+        if name in self.conditions.rules:
+            self.conditions.take(name, value, now_s)
+        elif name not in self._rail_names:
+            self.thermal.take(name, value, now_s)
+        elif lit or name not in self.waking.gated:
+            self.rails.take(name, value, now_s, lit)
+        else:
+            # What a converter says while it loses power is no evidence.
+            self.rails.forget(name)
+
+    def forget(self, name: str) -> None:
+        self.rails.forget(name)
+        self.thermal.forget(name)
+
+    def start_afresh(self, now_s: float) -> list[str]:
+        """Ask every source to prove itself again. Return those to read now."""
+        for source in self._rules.sources:
+            self.forget(source.name)
+        self.silence.restart(now_s)
+        return [*self._awaited, *self.conditions.rules]
+
+    def enter(self, state: State, now_s: float) -> None:
+        if state not in LIT:
+            self.rails.disarm()
+            self.thermal.drop_doubts()
+        if state not in SHOWING:
+            for name in self.waking.gated:
+                self.forget(name)
+                self.silence.forget(name)
+        if state is State.STARTING:
+            self.flags.release(now_s)
+            self.startup.move(now_s + self._rules.startup_timeout_s)
+
+    def resume(self, checkpoint: Checkpoint, now_s: float) -> None:
+        self.thermal.resume(checkpoint.alarms)
+        self.flags.resume(checkpoint.leftover_flags, now_s)
+        self.conditions.standings.update(checkpoint.conditions)
+        self.waking.parked_values = dict(checkpoint.parked_values)
+        self.asserted_pins = set(checkpoint.asserted_pins)
+        self.startup.move(checkpoint.entered_s + self._rules.startup_timeout_s)
+        for source in self._rules.sources:
+            if checkpoint.state in SHOWING or not source.gated:
+                self.silence.hear(source.name, now_s)
+        if checkpoint.state in SHOWING:
+            self.rails.assume_settled()
+
+    @property
+    def in_doubt(self) -> bool:
+        return self.rails.in_doubt or self.thermal.in_doubt
+
+    def unmet(self, parked: bool, now_s: float) -> list[str]:
+        """The conditions that hold the display off. A start needs a fresh, good reading of each."""
+        return [
+            self.conditions.rules[source].name
+            for source, standing in self.conditions.standings.items()
+            if standing.verdict != "met"
+            or (parked and (standing.doubted or not self.silence.answers(source, now_s)))
+        ]
+
+    def is_waiting(self, now_s: float) -> bool:
+        """Whether a start now would be blind, or would only end in a fault."""
+        if self._rules.judges_parked_chips:
+            return self.in_doubt or bool(self.silence.missing(now_s, gated_too=False))
+        return (
+            self.in_doubt
+            or not all(self.silence.answers(name, now_s) for name in self._awaited)
+            or not self.asserted_pins.isdisjoint(self._rules.always_armed_pins)
+        )
+
+    def unready(self, now_s: float) -> list[str]:
+        """The sources that a start-up still waits for."""
+        missing = self.silence.missing(now_s, gated_too=True)
+        flagged = sorted(self.asserted_pins) + [chip for chip, _ in self.flags.leftovers()]
+        return list(dict.fromkeys(self.rails.unsettled() + missing + flagged))
+
+    def startup_fault(self, now_s: float) -> Fault:
+        waited = f"not started after {self._rules.startup_timeout_s * 1000:g} ms"
+        if leftovers := self.flags.leftovers():
+            chip, flag = leftovers[0]
+            return Fault(f"{chip}_{flag}", f"{waited}: {chip} reports {flag}", chip, since_s=now_s)
+        late = self.unready(now_s)
+        found = ", ".join(self._describe(name, now_s) for name in late) or "readings disagree"
+        return Fault("startup_timeout", f"{waited}: {found}", next(iter(late), None), since_s=now_s)
+
+    def _describe(self, name: str, now_s: float) -> str:
+        if not self.silence.is_fresh(name, now_s):
+            return f"{name} is silent"
+        if name in self.asserted_pins:
+            return f"{name} is asserted"
+        return f"{name} is at {self.rails.volts(name):.3f} V"
