@@ -46,11 +46,10 @@ class Reporter:
                         "retry", text, name=fault.name, attempt=attempt, retries=retries
                     )
                 case Drive(drives, freed):
-                    name = freed.name if freed else None
-                    text = "a drive has begun" + (
-                        f", and frees the latch of {name}" if name else ""
-                    )
-                    self._events.emit("drive", text, latched_drives=drives, freed=name)
+                    ended = freed.name if freed else None
+                    why = f", and frees the latch of {ended}" if ended else ""
+                    text = f"a drive has begun{why}"
+                    self._events.emit("drive", text, latched_drives=drives, freed=ended)
 
     def park_trouble(self, trouble: str | None) -> None:
         self._events.warn("park_unconfirmed", trouble)
