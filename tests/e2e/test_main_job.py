@@ -81,7 +81,12 @@ def test_a_hot_display_parks_and_comes_back_by_itself(tmp_path):
     with Bench(tmp_path, safety={"dwell_s": 0.1}) as bench:
         bench.start("guard")
         bench.wait_state("running")
-        for celsius, state in ((95, "derated"), (103, "parked"), (30, "running"), (-41.5, "parked")):
+        for celsius, state in (
+            (95, "derated"),
+            (103, "parked"),
+            (30, "running"),
+            (-41.5, "parked"),
+        ):
             bench.set_celsius(celsius)
             assert bench.wait_state(state)["fault"] is None
             assert bench.lit == (state != "parked")

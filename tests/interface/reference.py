@@ -34,7 +34,12 @@ def reference():
     for name, node in schema["properties"].items():
         tables = list(_tables(name, node, schema["$defs"]))
         need = "Required. " if name in schema["required"] else ""
-        lines += [f"## {tables[0][0] if tables else f'[{name}]'}", "", need + node["description"], ""]
+        lines += [
+            f"## {tables[0][0] if tables else f'[{name}]'}",
+            "",
+            need + node["description"],
+            "",
+        ]
         for heading, table in tables:
             if len(tables) > 1:
                 driver = table["properties"].get("driver", {}).get("const")

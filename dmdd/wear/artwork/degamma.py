@@ -34,8 +34,9 @@ def read_degamma(path: Path) -> Degamma:
     for line, numbers in rows:
         if not all(math.isfinite(number) and number >= 0 for number in numbers):
             raise table.error(line, "has a number that is missing, negative or not finite")
-    cells = next((cells for cells in reversed(table.heading) if any(cells)), [])
-    titles = [cells[column] if column < len(cells) else "" for column in table.columns]
+    # The last two lines of the heading, since one of units may lie under the titles.
+    lines = [cells for cells in table.heading if any(cells[table.columns[-1] :])][-2:]
+    titles = [" ".join(cells[at] for cells in lines if at < len(cells)) for at in table.columns]
     if len(rows) == 1:  # a list on one line
         rows, titles = [(rows[0][0], [number]) for number in rows[0][1]], titles[:1]
     columns = list(zip(*(numbers for _, numbers in rows), strict=True))
@@ -51,8 +52,13 @@ def read_degamma(path: Path) -> Degamma:
     if levels[0]:
         raise table.error(rows[0][0], f"the first level must be 0, for black; {SHAPES}")
     curves = [columns[at] for at in lights_at]
-    if any(curve[-1] <= curve[0] for curve in curves):
+    if any(each[-1] <= each[0] for each in curves):
         raise InputError(f"{path} gives no more light at its last level than at its first")
+    if curve := next((curve for curve in curves if curve[-1] < max(curve) / 2), None):
+        raise InputError(
+            f"{path}: the light falls from {max(curve):g} to {curve[-1]:g}. "
+            "If its numbers have thousands separators, save it without them"
+        )
     # Tables come in shares of 1, in percent, and in a controller's own codes of any width.
     # The colours have one scale, since a white point is set by holding some of them back.
     full_scale = max(1.0, *map(max, curves))
@@ -83,7 +89,7 @@ def _roles(path: Path, titles: list[str], first: tuple[float, ...]) -> tuple[int
     if len(titles) == 1 and titled:
         raise InputError(f"{path} has levels and no light; {SHAPES}")
     counts_rows = first == tuple(range(len(first))) and len(first) > 2
-    if len(titles) > 2 and (any(titles) or (len(titles) == 3 and counts_rows)):
+    if len(titles) > 2 and (any(words) or (len(titles) == 3 and counts_rows)):
         raise InputError(
             f"{path} has {len(titles)} columns, and it is not clear which is which: "
             "title them level, R, G and B, or keep one column of light"

@@ -25,6 +25,7 @@ def with_table(content, mode="RGB"):
         "0,0,0,0\n128,10,20,40\n255,100,100,100\n",
         "Blue;Level;GREEN;out_r\n0;0;0;0\n0,4;128;0,2;0,1\n1;255;1;1\n",
         "red\tgreen\tblue\n0\t0\t0\n10\t20\t40\n100\t100\t100\n",
+        "My LUT\nin,B,G,R\n,%,%,%\n0,0,0,0\n128,40,20,10\n255,100,100,100\n",
         "0 0 0\n10 20 40\n100 100 100\n",
     ],
 )
@@ -43,3 +44,7 @@ def test_a_colour_that_is_held_back_for_the_white_point_stays_so():
 )
 def test_three_columns_that_may_not_be_colours_are_refused(content):
     assert "not clear which is which" in refusal(*with_table(content))
+
+
+def test_a_thousands_separator_is_not_taken_for_a_decimal_mark():
+    assert "thousands separators" in refusal(*with_table("0;0\n128;900\n255;4.095\n"))
