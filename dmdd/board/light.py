@@ -29,7 +29,9 @@ class LightSettings(Settings):
         None, description="In its place, for the DLP3021-Q1: light on the screen at full white."
     )
     on_array_percent: Share | None = Field(
-        None, description="Light on the array and its border. Default: the sheet's example."
+        None,
+        description="Light on the array and its border. "
+        "Default: what `overfill_percent` leaves, or the sheet's example.",
     )
     celsius_per_watt: Amount | None = Field(
         None, description="Your own thermal resistance from the array to the sensor."
@@ -64,6 +66,16 @@ class LightSettings(Settings):
             raise ValueError("calibration: the level must rise from each point to the next")
         return self
 
+    @property
+    def heating_percent(self) -> float | None:
+        """The thermal sum's share of light on the array.
+
+        Some overfill lands on the border. Counting none of it there is the hotter case.
+        """
+        if self.on_array_percent is None and self.overfill_percent is not None:
+            return 100 - self.overfill_percent
+        return self.on_array_percent
+
     def heat(
         self, profile: Profile, point: Point, light_ratio: float = 1.0, duty: float = 0.0
     ) -> Heat:
@@ -73,7 +85,7 @@ class LightSettings(Settings):
             point,
             incident_watts=None if watts is None else watts * light_ratio,
             screen_lumens=None if lumens is None else lumens * light_ratio,
-            on_array_percent=self.on_array_percent,
+            on_array_percent=self.heating_percent,
             duty=duty,
             celsius_per_watt=self.celsius_per_watt,
         )
@@ -128,7 +140,7 @@ class LightSettings(Settings):
                     f"The share of light on the array plays no part in the {profile.name}'s "
                     "temperature model."
                 )
-        elif self.on_array_percent is None:
+        elif self.heating_percent is None:
             notes.append(
                 f"{thermal.absorption.on_array_percent:g} % of the light is taken to fall on "
                 "the array and its border, as in the data sheet's example."

@@ -33,6 +33,7 @@ class Profile(Settings):
 
     format: Literal[1] = 1
     name: str = Field(min_length=1, max_length=64)
+    based_on: str | None = Field(None, description="The built-in profile that it changes.")
     data_sheet: str = ""
     rails: dict[Name, Rail] = Field(min_length=1, description="In power-up order.")
     differences: list[Difference] = Field([])
@@ -41,6 +42,11 @@ class Profile(Settings):
     geometry: Geometry
     optics: Optics = Field(default_factory=Optics)
     sequencing: Sequencing = Field(default_factory=Sequencing)
+
+    @property
+    def part(self) -> str | None:
+        """The built-in DMD that this describes, whatever it is called. None if it does not say."""
+        return self.name if self.name in builtin_names() else self.based_on
 
     def rails_of(self, kind: Literal["logic", "mirror"]) -> list[str]:
         return [name for name, rail in self.rails.items() if rail.kind == kind]
@@ -114,7 +120,7 @@ def _read_table(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: based_on: unknown DMD; {suggest(name, builtin_names())}")
     if "name" not in table:
         raise InputError(f"{path}: name: is missing")
-    return _overlay(_read_table(base), table)
+    return _overlay(_read_table(base), table) | {"based_on": base.stem}
 
 
 def _overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

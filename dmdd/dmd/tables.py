@@ -123,6 +123,22 @@ class Window(Cited):
     max_celsius: float
     difference_max_celsius: Positive = Field(description="Window edge to ceramic point.")
     absolute_difference_max_celsius: Positive
+    absolute_min_celsius: float | None = Field(None, description="While operating.")
+    absolute_max_celsius: float | None = Field(None, description="Operating or not.")
+    storage_min_celsius: float | None = Field(None, description="While not operating.")
+
+
+class Storage(Cited):
+    """The DMD's temperature while it is not operating."""
+
+    min_celsius: float
+    max_celsius: float
+    absolute_max_celsius: float | None = Field(None, description="Where the sheet gives a higher.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_order(self, "min_celsius", "max_celsius", "absolute_max_celsius")
+        return self
 
 
 class Temperature(Cited):
@@ -134,6 +150,7 @@ class Temperature(Cited):
     derating: Derating | None = None
     dew_point: DewPoint | None = None
     window: Window | None = None
+    storage: Storage | None = None
 
     @property
     def operating_min_celsius(self) -> float:
@@ -200,6 +217,7 @@ class DisplayMode(Cited):
     height: Count
     columns: Count
     rows: Count
+    caveat: str = Field("", description="What whoever chooses this mode should be told.")
 
     @property
     def name(self) -> str:

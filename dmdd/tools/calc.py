@@ -85,7 +85,7 @@ def _light_steps(profile: Profile, light: LightSettings, heat: Heat, duty: float
         slope = f"{model.off_slope:g} (mirrors OFF)"
         if duty:
             slope = f"({1 - duty:g} OFF × {model.off_slope:g} + {duty:g} ON × {model.on_slope:g})"
-        percent = light.on_array_percent or model.on_array_percent
+        percent = light.heating_percent or model.on_array_percent
         formula = f"{model.base:g} − {slope} × {percent:g}"
         steps.append(_step("absorption", formula, f"{heat.absorption:.4g}"))
     if isinstance(model, LumenAbsorption):

@@ -1,20 +1,16 @@
 """What the DMD is exposed to, and what its data sheet allows of that over a life."""
 
-import math
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from dmdd.board.model import Board
+from dmdd.dmd.absolute import derived_celsius
 from dmdd.dmd.duty import derated_max_celsius
 from dmdd.dmd.limits import exceeds
 from dmdd.dmd.profile import Profile
 from dmdd.wear.life.ledger import MS_PER_HOUR, Ledger
 from dmdd.wire.life import Budget, LifetimeDuty
 from dmdd.wire.signals import SIGNAL_UNITS
-
-# The Magnus formula over water, with the coefficients of Alduchov and Eskridge (1996).
-MAGNUS_SLOPE, MAGNUS_CELSIUS = 17.625, 243.04
-DRIEST_PERCENT = 0.1  # a hygrometer can read 0, and dry air has no dew point
 
 READING_TITLES = {
     "array": "array",
@@ -44,20 +40,10 @@ class Allowance(NamedTuple):
         return f"{self.reading}_{ends}".replace("-", "minus_").replace(".", "_")
 
 
-def dew_point_celsius(air_celsius: float, humidity_percent: float) -> float:
-    saturation = min(max(humidity_percent, DRIEST_PERCENT), 100) / 100
-    term = math.log(saturation) + MAGNUS_SLOPE * air_celsius / (MAGNUS_CELSIUS + air_celsius)
-    return MAGNUS_CELSIUS * term / (MAGNUS_SLOPE - term)
-
-
 def temperatures(signals: Mapping[str, float]) -> dict[str, float]:
     """Those among the guard's signals, and those that follow from them."""
     celsius = {name: x for name, x in signals.items() if SIGNAL_UNITS.get(name) == "celsius"}
-    if "window" in celsius and "ceramic" in celsius:
-        celsius["window_difference"] = abs(celsius["window"] - celsius["ceramic"])
-    if "humidity" in signals and abs(celsius.get("ambient", math.inf)) < MAGNUS_CELSIUS:
-        celsius.setdefault("dew_point", dew_point_celsius(celsius["ambient"], signals["humidity"]))
-    return celsius
+    return celsius | derived_celsius(signals)
 
 
 class Exposure:

@@ -4,8 +4,9 @@ from collections import Counter
 
 import pytest
 
+from dmdd.dmd.absolute import dew_point_celsius
 from dmdd.errors import InputError
-from dmdd.wear.life.exposure import Conditions, Exposure, dew_point_celsius
+from dmdd.wear.life.exposure import Conditions, Exposure
 from dmdd.wear.life.ledger import KEPT_BOOTS, KEPT_FAULTS, MS_PER_HOUR, Ledger
 from dmdd.wear.life.summary import life_of
 from tests.wear.unit import BLACK, WHITE, Guard, Unit, seconds
