@@ -20,6 +20,11 @@ MAX_PIXELS = 50_000_000
 MAX_CYCLE_PERCENT = 101.5  # three figures that were each rounded up
 GAMMA_RANGE = (0.1, 10)
 MAX_DEGAMMA_POINTS = 4096
+DEFAULT_HOLD_MS = 2000
+FRAMEBUFFER_CAVEAT = (
+    "under a compositor, or anything else that draws through DRM, /dev/fb0 is a separate buffer "
+    "that shows nothing of the picture"
+)
 
 # Each format's bytes in memory order, as ffmpeg and GStreamer name them; x is ignored.
 PIXEL_BYTES = {
@@ -119,11 +124,12 @@ class FramesSettings(Settings):
         description="Memory: where the writer counts its frames, in 32 bits, little-endian.",
     )
     rate_hz: float = Field(60, ge=1, le=480, description="Memory: the display's frame rate.")
-    hold_ms: float = Field(
-        2000,
+    hold_ms: float | None = Field(
+        None,
         ge=10,
         le=3_600_000,
-        description="How long a frame stands without a successor. Later time is unobserved.",
+        description="How long a frame stands without a successor; later time is unobserved. "
+        f"Default: while its writer has the pipe open, or else {DEFAULT_HOLD_MS}.",
     )
     mode: str | None = Field(
         None, description="The profile's display mode, as `1920x800`. Default: by the frame's size."
@@ -170,6 +176,16 @@ class FramesSettings(Settings):
         except InputError as error:
             yield f"frames.mode: {error}"
 
+    def notes(self, profile: Profile) -> Iterator[str]:
+        mode = display_mode(profile, self.width, self.height, self.mode)
+        if mode.caveat:
+            yield (
+                f"frames: {mode.caveat} (data sheet {mode.source}). "
+                "Set frames.mode to the mode that the controller shows"
+            )
+        if self.source == "memory" and re.fullmatch(r"/dev/fb\d*", str(self.path)):
+            yield f"frames.path: {FRAMEBUFFER_CAVEAT}"
+
     @property
     def layout(self) -> Layout:
         packed = Layout(self.width, self.height, self.format)
@@ -180,13 +196,16 @@ class FramesSettings(Settings):
 
 class LifeSettings(Settings):
     save_period_s: float = Field(
-        60, ge=0.1, le=86_400, description="The totals are saved this often, and after each park."
+        60,
+        ge=0.1,
+        le=86_400,
+        description="The most that a power cut loses, of the totals and of the duty map.",
     )
     map_period_s: float = Field(
-        3600,
+        14_400,
         ge=1,
         le=604_800,
-        description="Observed time between saves of the duty map; less after a power cut.",
+        description="Observed time between saves of the whole map. In between, changes are saved.",
     )
     derating_curve: list[tuple[Percent, float]] | None = Field(
         None,

@@ -93,8 +93,7 @@ class LiveWear:
     def live(self) -> Live:
         status, live_map, duty = self._status, self.saver.live_map, self._frame_duty()
         warnings = self._alarms.notices() + self.saver.notices()
-        if live_map and (problem := live_map.timer.source.problem):
-            warnings.append({"name": "frames_unavailable", "message": problem})
+        warnings += live_map.timer.source.notices() if live_map else []
         return {
             "landed_duty_ratio": duty,
             "array_celsius": self._array_celsius(status, duty) if status else None,

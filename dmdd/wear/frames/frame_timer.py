@@ -29,7 +29,7 @@ class FrameTimer:
         self._settings = settings
         self._layout = settings.layout
         self._clock = clock
-        self.landed = False
+        self.landed = self._counting = False
         cycle = tuple(share / 100 for share in settings.cycle_percent or DEFAULT_CYCLE_PERCENT)
         curves = (tuple(settings.degamma),) if settings.degamma else ()
         self._tone = Tone(cycle, settings.gamma, curves)
@@ -44,9 +44,11 @@ class FrameTimer:
         """Time that has been summed and not yet lent out."""
         return self._batch.ticks
 
-    def follow(self, landed: bool, controller_cycle: list[float] | None) -> None:
+    def follow(
+        self, landed: bool, controller_cycle: list[float] | None, *, counting: bool = True
+    ) -> None:
         """Take what the guard says. The controller's last figures outlast its silence."""
-        self.landed = landed
+        self.landed, self._counting = landed, counting
         if controller_cycle and not self._settings.cycle_percent:
             self._tone = self._tone._replace(cycle=tuple(controller_cycle))
 
@@ -65,11 +67,14 @@ class FrameTimer:
         pixels = self.source.wait()
         # Differences of whole milliseconds: each is rounded, and their total is exact.
         before_ms, self._sampled_ms = self._sampled_ms, self._now_ms()
+        elapsed_ms = min(self._sampled_ms - before_ms, LONGEST_SAMPLE_MS)
+        if self.landed:
+            self.source.shown_for(elapsed_ms)
         if pixels is None or not self.landed:
             self.duty = None
             return
         with self._batch_lock:
-            ticks = min(self._sampled_ms - before_ms, LONGEST_SAMPLE_MS, self._batch.room_ticks)
+            ticks = min(elapsed_ms, self._batch.room_ticks) if self._counting else 0
             try:
                 self.duty = self._batch.add(pixels, self._layout, self._tone, ticks)
             except EOFError:

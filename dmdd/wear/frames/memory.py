@@ -4,20 +4,26 @@ There is no lock, so a sample may be part one frame and part the next. Each pixe
 shown, which is all that an average needs.
 """
 
+import contextlib
 import mmap
 import os
 import stat
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
-from dmdd.board.wear import FramesSettings
+from dmdd.board.wear import FRAMEBUFFER_CAVEAT, FramesSettings
 from dmdd.system.clock import Clock
 from dmdd.wear.duty.kernel import BEST_LOOP, Pixels
 from dmdd.wear.frames.source import LONGEST_WAIT_S, Source
+from dmdd.wire.feed import Notice
 
 LOOKS_PER_FRAME = 3  # at the writer's counter, so that a late wake-up still catches its frame
 COUNTER_RANGE = 1 << 32
+UNCHANGED_MS = 30_000  # of showing; a head-up picture seldom stands so long from the start
+CHECKSUM_EVERY_MS = 1000
+CHECKSUM_PIECE_BYTES = 1 << 18
 
 
 @dataclass
@@ -38,6 +44,8 @@ class MemorySource(Source):
         self._due_s = clock.monotonic()
         self._counter: int | None = None
         self._standing_until_s = -np.inf
+        self._checksums: set[int] = set()  # the first two
+        self._shown_ms = 0
 
     def wait(self) -> Pixels | None:
         counter_at = self._settings.counter_offset_bytes
@@ -55,6 +63,38 @@ class MemorySource(Source):
             return None
         self.counts["counted"] += counter_at is None
         return pixels
+
+    def shown_for(self, ms: int) -> None:
+        if self._has_changed or not self._file:
+            return
+        before_ms, self._shown_ms = self._shown_ms, self._shown_ms + ms
+        if not before_ms or before_ms // CHECKSUM_EVERY_MS < self._shown_ms // CHECKSUM_EVERY_MS:
+            with contextlib.suppress(OSError):  # the next sample reports it
+                self._checksums.add(self._checksum(self._file.descriptor))
+
+    def notices(self) -> list[Notice]:
+        if self.problem or self._has_changed or self._shown_ms < UNCHANGED_MS:
+            return super().notices()
+        message = (
+            f"{self._settings.path} has never changed while the display was showing, so it may "
+            f"not hold the picture; {FRAMEBUFFER_CAVEAT}"
+        )
+        return [{"name": "frames_never_changed", "message": message}]
+
+    @property
+    def _has_changed(self) -> bool:
+        if self._settings.counter_offset_bytes is not None:
+            return self.counts["counted"] > 0
+        return len(self._checksums) > 1
+
+    def _checksum(self, descriptor: int) -> int:
+        """Read, and not taken from the mapping, which would kill us if the file had shrunk."""
+        start, checksum = self._settings.offset_bytes, 0
+        end = start + self._frame_bytes
+        for at in range(start, end, CHECKSUM_PIECE_BYTES):
+            piece = os.pread(descriptor, min(CHECKSUM_PIECE_BYTES, end - at), at)
+            checksum = zlib.crc32(piece, checksum)
+        return checksum
 
     def close(self) -> None:
         if self._file:

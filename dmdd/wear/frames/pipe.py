@@ -6,51 +6,25 @@ writer. Three buffers go round: one filling, one holding the newest whole frame,
 
 import contextlib
 import fcntl
+import math
 import os
 import select
 import stat
 import threading
+from collections.abc import Callable
 
 import numpy as np
 
 from dmdd.board.wear import FramesSettings
 from dmdd.system.clock import Clock
 from dmdd.wear.duty.kernel import Pixels
+from dmdd.wear.frames.framer import Framer
 from dmdd.wear.frames.source import LONGEST_WAIT_S, Source
+from dmdd.wire.feed import Notice
 
 PIPE_BYTES = 1 << 20  # the most that Linux gives a process without privileges, by default
 PAUSE_MS = 3  # longer than a writer needs to refill the pipe, shorter than the gap between frames
-PAUSES_TO_REALIGN = 3
-
-
-class Framer:
-    """Finds where frames begin in a stream that has no marks.
-
-    End-of-file marks a writer's exit, but one writer can follow another too closely for the reader
-    to see it. The pauses still tell: a writer rests between frames. When it keeps resting at the
-    same place inside ours, that place is the real boundary. A single stall changes nothing.
-    """
-
-    def __init__(self, frame_bytes: int) -> None:
-        self.filled = 0
-        self._frame_bytes = frame_bytes
-        self._paused_at = self._pauses = 0
-
-    def received(self, count: int) -> bool:
-        """Whether these bytes finished a frame."""
-        self.filled = (self.filled + count) % self._frame_bytes
-        return self.filled == 0
-
-    def paused(self) -> bool:
-        """Whether part of a frame has now been thrown away."""
-        self._pauses = self._pauses + 1 if self.filled == self._paused_at else 1
-        self._paused_at = self.filled
-        return self._pauses >= PAUSES_TO_REALIGN and self.ended()
-
-    def ended(self) -> bool:
-        """Whether the writer left part of a frame."""
-        torn, self.filled = self.filled > 0, 0
-        return torn
+REST_MS = 1000  # longer than a writer stalls
 
 
 class PipeSource(Source):
@@ -59,10 +33,12 @@ class PipeSource(Source):
         self._filling, self._newest, self._standing = (
             np.zeros(self._frame_bytes, np.uint8) for _ in range(3)
         )
-        self._newest_at_s: float | None = None  # None: `_newest` is a spare
-        self._standing_until_s = -np.inf
+        self._finished = self._newest
+        self._newest_waits = False  # if not, it is a spare
+        self._arrived_s = self._standing_since_s = -math.inf
+        self._writer_began_s = math.inf  # when the first frame came from the writer that is there
         self._arrival = threading.Condition()
-        self._framer = Framer(self._frame_bytes)
+        self._framer = Framer(settings.layout)
         self._descriptor: int | None = None
         self._closing = threading.Event()
         self._reader = threading.Thread(target=self._read_forever, name="pipe", daemon=True)
@@ -70,13 +46,22 @@ class PipeSource(Source):
 
     def wait(self) -> Pixels | None:
         with self._arrival:
-            if self._newest_at_s is not None:
+            if self._newest_waits and not self._framer.wrong_bytes:
                 self._standing, self._newest = self._newest, self._standing
-                self._standing_until_s = self._newest_at_s + self._hold_s
-                self._newest_at_s = None
+                self._newest_waits = False
+                self._standing_since_s = self._arrived_s
                 self.counts["counted"] += 1
             self._arrival.wait(min(LONGEST_WAIT_S, self._hold_s / 2))
-        return self._standing if self._clock.monotonic() <= self._standing_until_s else None
+            held = self._clock.monotonic() <= self._standing_since_s + self._hold_s
+            still_shown = self._standing_since_s >= self._writer_began_s
+            stands = held or (still_shown and self._settings.hold_ms is None)
+            return self._standing if stands and self._framer.trusted else None
+
+    def notices(self) -> list[Notice]:
+        if (wrong_bytes := self._framer.wrong_bytes) is None:
+            return super().notices()
+        message = f"{self._settings.path}: {self._framer.sizes.describe(wrong_bytes)}"
+        return [*super().notices(), {"name": "frames_wrong_size", "message": message}]
 
     def close(self) -> None:
         self._closing.set()
@@ -89,7 +74,8 @@ class PipeSource(Source):
             except OSError as error:
                 self._fail(error)
                 self._closing.wait(LONGEST_WAIT_S)
-            self.counts["torn"] += self._framer.ended()
+            self._writer_began_s = math.inf
+            self._follow(self._framer.ended)
         if self._descriptor is not None:
             os.close(self._descriptor)
 
@@ -114,17 +100,29 @@ class PipeSource(Source):
         """Return once the writer has gone, or the path names another pipe."""
         poller = select.poll()
         poller.register(descriptor, select.POLLIN)
-        flowing = False
+        flowing, quiet_ms = False, 0.0
         while not self._closing.is_set():
             if poller.poll(PAUSE_MS if flowing else 1000 * LONGEST_WAIT_S):
-                flowing = True
+                flowing, quiet_ms = True, 0.0
                 if not self._read(descriptor):
                     return
             elif flowing:
                 flowing = False
-                self.counts["torn"] += self._framer.paused()
+                self._follow(self._framer.paused)
             elif not os.path.samestat(os.fstat(descriptor), self._settings.path.stat()):
                 return
+            elif (quiet_ms := quiet_ms + 1000 * LONGEST_WAIT_S) >= REST_MS:
+                self._follow(self._framer.rested)
+
+    def _follow(self, change: Callable[[], bool]) -> None:
+        """Tell the framer of a pause or an end, and withdraw the frames that it disowns."""
+        with self._arrival:
+            trusted = self._framer.trusted
+            torn = change()
+            self.counts["torn"] += torn
+            if self._framer.wrong_bytes or (torn and not trusted):
+                self.counts["torn"] += self._newest_waits
+                self._newest_waits, self._standing_since_s = False, -math.inf
 
     def _read(self, descriptor: int) -> bool:
         """False at end-of-file."""
@@ -132,10 +130,16 @@ class PipeSource(Source):
             count = os.readv(descriptor, [self._filling.data[self._framer.filled :]])
         except BlockingIOError:  # the next writer came between the hang-up and this read
             return False
-        if count and self._framer.received(count):
-            with self._arrival:
-                self.counts["dropped"] += self._newest_at_s is not None
-                self._filling, self._newest = self._newest, self._filling
-                self._newest_at_s = self._clock.monotonic()
-                self._arrival.notify()
+        with self._arrival:
+            if count and self._framer.received(count):
+                self._framer.compare(self._finished, self._filling)
+                self._hand_over()
         return count > 0
+
+    def _hand_over(self) -> None:
+        self.counts["torn" if self._framer.wrong_bytes else "dropped"] += self._newest_waits
+        self._finished = self._filling
+        self._filling, self._newest, self._newest_waits = self._newest, self._filling, True
+        self._arrived_s = self._clock.monotonic()
+        self._writer_began_s = min(self._writer_began_s, self._arrived_s)
+        self._arrival.notify()

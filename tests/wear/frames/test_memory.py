@@ -116,6 +116,22 @@ def test_a_writer_that_makes_a_new_file_is_followed(make_screen):
     assert screen.step() == 0.2
 
 
+@pytest.mark.parametrize("settings", [{}, {"counter_offset_bytes": 0}], ids=["timed", "counted"])
+def test_a_source_that_has_never_changed_is_a_warning_until_it_does(make_screen, settings):
+    screen = make_screen(**settings)
+    screen.timer.follow(False, None)
+    screen.step(300)
+    screen.timer.follow(True, None)
+    screen.step(100)
+    assert screen.source.notices() == []
+    screen.step(150)
+    (notice,) = screen.source.notices()
+    assert (notice["name"], "DRM" in notice["message"]) == ("frames_never_changed", True)
+    screen.draw(BLUE, 1)
+    screen.step(300)
+    assert screen.source.notices() == []
+
+
 def test_a_device_is_read_like_a_file(make_screen):
     screen = make_screen()
     screen.path.unlink()

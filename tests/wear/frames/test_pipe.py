@@ -13,7 +13,6 @@ from dmdd.dmd.duty import landed_duty
 from dmdd.system.clock import FakeClock
 from dmdd.wear.duty.kernel import FULL_LEVEL
 from dmdd.wear.frames.frame_timer import FrameTimer
-from dmdd.wear.frames.pipe import Framer
 from tests.support.tools import tool
 from tests.support.waiting import wait_for
 
@@ -124,12 +123,37 @@ def test_half_a_frame_in_the_middle_of_a_stream_is_found_by_the_pauses(make_mete
     assert timer.source.counts["torn"] >= 1
 
 
-def test_stalls_in_a_frame_do_not_move_the_boundary():
-    framer = Framer(100)
-    for _ in range(5):
-        assert not (framer.received(40) or framer.paused())
-        assert framer.received(60)
-        assert not framer.paused()
+def test_frames_of_the_wrong_size_are_named_and_never_reach_the_sums(make_meter, pipe):
+    clock = FakeClock()
+    timer = make_meter(clock)
+    with pipe.open("wb", buffering=0) as writer:
+        wait_for(lambda: writer.write(b"\xff" * (320 * 240 * 3)) and timer.source.notices())
+        clock.sleep(1)
+        timer.step()
+        (notice,) = timer.source.notices()
+        assert (notice["name"], timer.duty, timer.waiting_ms) == ("frames_wrong_size", None, 0)
+        assert "320 × 240 rgb24" in notice["message"]
+    wait_for(lambda: pipe.write_bytes(WHITE) and (timer.step() or timer.duty == 1))
+    assert timer.source.notices() == []
+
+
+def test_a_still_picture_stands_for_as_long_as_its_writer_is_there(make_meter, pipe):
+    clock = FakeClock()
+    timer = make_meter(clock, hold_ms=None)
+    with pipe.open("wb", buffering=0) as writer:
+        for frame, duty, seconds in (BLACK, 0, 2), (WHITE, 1, 8):
+            writer.write(frame)
+            wait_for(lambda duty=duty: timer.step() or timer.duty == duty)
+            for _ in range(seconds):
+                clock.sleep(1)
+                timer.step()
+    wait_for(lambda: timer.step() or timer.duty is None)
+    with pipe.open("wb"):  # a new renderer has drawn nothing yet
+        clock.sleep(1)
+        timer.step()
+    with timer.finished_batch() as batch:
+        assert batch.ticks == 10_000
+        assert (batch.sums == 0.8 * 10_000 * FULL_LEVEL).all()
 
 
 def test_a_pipe_that_is_deleted_is_made_again(make_meter, pipe):
