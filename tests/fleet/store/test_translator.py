@@ -122,6 +122,24 @@ def test_a_fault_is_heard_of_whatever_its_reading():
         assert (labels["fault"], value, time_ms) == (name, NOW - 5, 1_800_000_777_000)
 
 
+@pytest.mark.parametrize(
+    ("kind", "detail", "series"),
+    [
+        ("warning", {"name": "park_unconfirmed"}, "dmdd_reported_warning_timestamp_seconds"),
+        (
+            "state",
+            {"state": "parked", "previous": "fault"},
+            "dmdd_reported_clear_timestamp_seconds",
+        ),
+    ],
+)
+def test_a_late_warning_or_clear_is_news_too(kind, detail, series):
+    record = record_of(event(kind, at=NOW - 86_400, **detail))
+    [(labels, value, time_ms)] = decode(record.news(10**12))
+    assert (labels["__name__"], value, time_ms) == (series, NOW - 86_400, 10**12)
+    assert not record_of(event("state", at=NOW, state="fault", previous="running")).news
+
+
 @pytest.mark.parametrize("hours", ["9" * 30_000, [0] * 15_000])
 def test_text_or_a_list_is_not_repeated_in_place_of_being_scaled(hours):
     tracemalloc.start()
