@@ -1,13 +1,14 @@
-"""The fleet bridge: its rate beside a bare paho subscriber, the death of one of two, and sizing.
+"""Ingest: its rate to each store and archive, under narrow windows, with one of two killed; sizing.
 
-python -m benchmarks.fleet.ingest [--vehicles N] [--rounds N]
+python -m benchmarks.fleet.ingest [--vehicles N] [--rounds N] [--short]
 
-The broker, the bridge and the store share this machine. For a rate, the messages are queued at the
-broker first, and the clock runs from the bridge's subscription to its last acknowledgement. The
-store has by then seen one message from each vehicle, as a fleet's store would have.
+The broker, the bridge, the store and the archive share this machine. For a rate, the messages are
+queued at the broker first, and the clock runs from the bridge's start to its last acknowledgement.
+The store has by then seen one message from each vehicle, as a fleet's store would have.
 """
 
 import argparse
+import contextlib
 import json
 import math
 import tempfile
@@ -33,6 +34,8 @@ from dmdd.fleet.broker import packets
 from dmdd.fleet.store.translator import Translator
 from tests.support.servers.ingest import Ingest
 from tests.support.servers.mosquitto import Mosquitto
+from tests.support.servers.narrow import NarrowBroker
+from tests.support.servers.postgres import Postgres
 from tests.support.servers.prometheus import Prometheus, VictoriaMetrics
 from tests.support.waiting import wait_for
 
@@ -40,6 +43,7 @@ TELEMETRY_PERIOD_S = MqttSettings.model_fields["telemetry_period_s"].default
 LIFE_PERIOD_S = MqttSettings.model_fields["life_period_s"].default
 NULL_STORE = f"a store that discards, after {NULL_STORE_DELAY_S * 1000:.0f} ms"
 TARGET_PER_S = 5000  # with that store, as a real one here takes its CPU time from the bridge
+WINDOW_AIMS_PER_S = {32: 5 * 364, 100: 5 * 1054}  # five times what a fixed wait for a batch gave
 FAILOVER_PER_S = 2000
 FLEET = 1_000_000
 LOAD = 0.5  # of each core, so that a backlog can drain
@@ -52,35 +56,70 @@ class Run(NamedTuple):
     cpu_s: float
     broker_cpu_s: float
     store_cpu_s: float | None = None
+    database_cpu_s: float | None = None
     megabytes: float | None = None
+
+
+class Setup(NamedTuple):
+    store: str | None
+    archive: str | None = None
+    window: int | None = None
+    junk: bool = False
+
+    def __str__(self):
+        name = "To " + " and ".join(filter(None, [self.store, self.archive]))
+        window = f", {self.window} in flight" if self.window else ""
+        return name + window + ", with junk and rejected vehicles" * self.junk
+
+
+STORES = {NULL_STORE: null_store, "VictoriaMetrics": VictoriaMetrics, "Prometheus": Prometheus}
+SETUPS = [
+    *map(Setup, STORES),
+    Setup("Prometheus", junk=True),
+    *(Setup(store, db) for store in (None, "VictoriaMetrics") for db in ("SQLite", "PostgreSQL")),
+    *(Setup(store, window=window) for window in WINDOW_AIMS_PER_S for store in STORES),
+]
 
 
 def settle(bridge, stored):
     while bridge.counts().get("stored", 0) < stored:
-        time.sleep(0.1)  # seldom, as each look costs the bridge some work
+        time.sleep(0.05)  # seldom, as each look costs the bridge some work
 
 
-def bridge_rate(folder, store, warm_up, messages, sound):
-    with Mosquitto(folder) as broker:
-        with Ingest(folder, broker.url, store.write_url) as bridge:
+def bridge_rate(folder, setup, warm_up, messages, sound):
+    with contextlib.ExitStack() as stack:
+        broker = stack.enter_context(Mosquitto(folder))
+        store = setup.store and stack.enter_context(STORES[setup.store](folder))
+        database, flags = None, []
+        if setup.archive == "PostgreSQL":
+            database = stack.enter_context(Postgres(folder, durable=True))
+            flags = ["--archive", database.new_database()]
+        elif setup.archive:
+            flags = ["--archive", broker.folder / "archive.sqlite"]
+        front = stack.enter_context(NarrowBroker(broker, setup.window)) if setup.window else broker
+        arguments = folder, front.url, store and store.write_url, *flags
+
+        def servers_cpu_s():
+            return [s and s.process and cpu_s(s.process) for s in (broker, store, database)]
+
+        with Ingest(*arguments) as bridge:
             bridge.wait(telemetry=1)  # and leave a session for the messages to queue in
             start_up_cpu_s = cpu_s(bridge.process)
             publish(broker.port, warm_up)
             settle(bridge, len(warm_up))
-        broker_before_s = cpu_s(broker.process)
+        before_s = servers_cpu_s()
         publish(broker.port, messages)
-        store_before_s = store.process and cpu_s(store.process)
-        with Ingest(folder, broker.url, store.write_url) as bridge:
+        with Ingest(*arguments) as bridge:
             wait_for(bridge.exposition)
             start_s = time.monotonic()
             settle(bridge, sound)
-            return Run(
-                len(messages) / (time.monotonic() - start_s),
-                (cpu_s(bridge.process) - start_up_cpu_s) / len(messages),
-                (cpu_s(broker.process) - broker_before_s) / len(messages),
-                store.process and (cpu_s(store.process) - store_before_s) / len(messages),
-                resident_megabytes(bridge.process),
-            )
+            per_s = len(messages) / (time.monotonic() - start_s)
+            used_s = [cpu_s(bridge.process) - start_up_cpu_s]
+            used_s += [
+                now and now - then for now, then in zip(servers_cpu_s(), before_s, strict=True)
+            ]
+            costs_s = [seconds and seconds / len(messages) for seconds in used_s]
+            return Run(per_s, *costs_s, resident_megabytes(bridge.process))
 
 
 def paho_rate(folder, messages):
@@ -116,26 +155,25 @@ def poisoned(messages, payload):
     return mixed, sum(after is before for after, before in zip(mixed, messages, strict=True))
 
 
+def print_row(name, run):
+    costs = " | ".join(f"{seconds * 1e6:.0f} µs" if seconds else "" for seconds in run[1:-1])
+    memory = f"{run.megabytes:.0f} MB" if run.megabytes else ""
+    print(f"| {name} | {run.per_s:,.0f} | {costs} | {memory} |", flush=True)
+
+
 def print_rates(folder, payload, warm_up, messages):
-    runs = {"paho: receive and parse the JSON, nothing more": paho_rate(folder, messages)}
-    clean = messages, len(messages)
-    for name, make, load in (
-        (NULL_STORE, null_store, clean),
-        ("VictoriaMetrics", VictoriaMetrics, clean),
-        ("Prometheus", Prometheus, clean),
-        ("Prometheus, with junk and rejected vehicles", Prometheus, poisoned(messages, payload)),
-    ):
-        with make(folder) as store:
-            runs[f"`dmdd ingest` to {name}"] = bridge_rate(folder, store, warm_up, *load)
-    print(
-        f"| {len(messages):,} messages | Messages/s | Own CPU | Broker's | StoreClient's | Memory |"
-    )
-    print("|---|---|---|---|---|---|")
-    for name, run in runs.items():
-        costs = " | ".join(f"{seconds * 1e6:.0f} µs" if seconds else "" for seconds in run[1:4])
-        memory = f"{run.megabytes:.0f} MB" if run.megabytes else ""
-        print(f"| {name} | {run.per_s:,.0f} | {costs} | {memory} |")
-    return runs[f"`dmdd ingest` to {NULL_STORE}"], runs["`dmdd ingest` to VictoriaMetrics"]
+    print(f"| {len(messages):,} messages | Messages/s | Own CPU | Broker's | Store's ", end="")
+    print("| Database's | Memory |\n|---|--:|--:|--:|--:|--:|--:|")
+    print_row("paho: receive and parse the JSON, nothing more", paho_rate(folder, messages))
+    runs = {}
+    for setup in SETUPS:
+        load = poisoned(messages, payload) if setup.junk else (messages, len(messages))
+        runs[setup] = bridge_rate(folder, setup, warm_up, *load)
+        print_row(setup, runs[setup])
+    for window, aim_per_s in WINDOW_AIMS_PER_S.items():
+        print(f"\nWith {window} in flight, the aim is {aim_per_s:,} a second.", end="")
+    print()
+    return runs
 
 
 def print_failover(folder, messages):
@@ -166,7 +204,8 @@ def print_failover(folder, messages):
     return len(messages) - found
 
 
-def print_sizing(telemetry, life, run):
+def print_sizing(telemetry, life, runs):
+    run, archived = runs[Setup("VictoriaMetrics")], runs[Setup("VictoriaMetrics", "PostgreSQL")]
     per_s = series = samples_per_s = bytes_per_s = 0
     for payload, leaf, period_s in (
         (telemetry, "telemetry", TELEMETRY_PERIOD_S),
@@ -190,8 +229,10 @@ def print_sizing(telemetry, life, run):
         "Samples/s": lambda driving: driving * samples_per_s,
         "Series being written": lambda driving: driving * series,
         f"Bridges, at {LOAD:.0%} of a core": cores(run.cpu_s),
+        "The same, with the archive": cores(archived.cpu_s),
         "Broker cores, likewise": cores(run.broker_cpu_s),
         "VictoriaMetrics cores, likewise": cores(run.store_cpu_s),
+        "PostgreSQL cores, likewise": cores(archived.database_cpu_s),
     }.items():
         print(f"| {name} | {figure(FLEET / 10):,.0f} | {figure(FLEET):,.0f} |")
 
@@ -200,16 +241,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vehicles", type=int, default=500)
     parser.add_argument("--rounds", type=int, default=60)
+    parser.add_argument(
+        "--short", dest="rounds", action="store_const", const=20, help="about two minutes"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         telemetry, life = real_payloads(folder)
         messages = drive(telemetry, arguments.vehicles, arguments.rounds + 1, TELEMETRY_PERIOD_S)
         warm_up, messages = messages[: arguments.vehicles], messages[arguments.vehicles :]
-        alone, with_store = print_rates(folder, telemetry, warm_up, messages)
+        runs = print_rates(folder, telemetry, warm_up, messages)
         lost = print_failover(folder, messages[: len(messages) // 2])
-        print_sizing(telemetry, life, with_store)
-    if lost or alone.per_s < TARGET_PER_S:
+        print_sizing(telemetry, life, runs)
+    if lost or runs[Setup(NULL_STORE)].per_s < TARGET_PER_S:
         raise SystemExit(f"the target is {TARGET_PER_S:,} messages a second, with none lost")
 
 

@@ -29,9 +29,10 @@ def real_payloads(folder):
             return subscriber.payloads("telemetry")[-1], subscriber.payloads("life")[-1]
 
 
-def as_vehicle(payload, number, at, leaf="telemetry"):
+def as_vehicle(payload, number, at, leaf="telemetry", turn=0):
     device = f"vehicle-{number:09}"  # as long as a VIN
     own = {**payload, "device": device, "time": round(at, 3)}
+    own |= {"seq": payload["seq"] + turn, "uptime_s": payload["uptime_s"] + turn}  # so, no repeat
     return Message(topic(device, leaf), json.dumps(own, separators=(",", ":")).encode())
 
 
@@ -39,7 +40,7 @@ def drive(payload, vehicles, rounds, period_s):
     """Each vehicle's messages, in turn, up to now."""
     start = time.time() - rounds * period_s
     return [
-        as_vehicle(payload, number, start + (turn + number / vehicles) * period_s)
+        as_vehicle(payload, number, start + (turn + number / vehicles) * period_s, turn=turn)
         for turn in range(rounds)
         for number in range(vehicles)
     ]
@@ -68,8 +69,17 @@ def publish(port, messages, per_s=float("inf"), burst=20):
 
 
 def cpu_s(process):
-    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return _ticks(process.pid) / os.sysconf("SC_CLK_TCK")
+
+
+def _ticks(pid):
+    """With those of its children, living and dead: PostgreSQL has one for each connection."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:
+        return 0
+    return sum(map(int, fields[11:15])) + sum(map(_ticks, children))
 
 
 def resident_megabytes(process):
