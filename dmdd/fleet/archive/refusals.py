@@ -83,5 +83,5 @@ def lock(connection: Connection) -> None:
 
 
 def _digest(arrival: Arrival) -> str:
-    topic = arrival.topic.encode(errors="replace")
-    return hashlib.sha256(topic + b"\0" + arrival.payload).hexdigest()
+    topic = fields.text(arrival.topic, TOPIC_LIMIT)  # as it will come back to be sent again
+    return hashlib.sha256(f"{topic}\0".encode() + arrival.payload).hexdigest()

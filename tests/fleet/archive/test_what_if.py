@@ -1,0 +1,79 @@
+"""`dmdd fleet replay`, on black boxes in which the park really switches the mirror rails off."""
+
+import json
+
+import pytest
+
+from dmdd.guard.records import black_box
+from tests.fleet.archive.desk import BOX, pieces
+from tests.support.scripted import MIRROR_RAILS_OFF, ScriptedBoard
+
+
+def recorded(at_fault, before_discharge=None, later=None):
+    board = ScriptedBoard().started()
+    board.sensors.values["vbias"] = 17.7
+    board.run(0.3).sensors.values.update(at_fault)
+    board.until("fault")
+    guard, fault_s = board.guard, board.happened("fault")[-1].at_s
+    board.sensors.values.update(before_discharge or {})
+    board.run(0.02).sensors.values.update(MIRROR_RAILS_OFF)
+    board.run(0.1).sensors.values.update(later or {})
+    board.run(0.38)
+    window = guard.recorder.window(fault_s - 5, fault_s + 0.5)
+    about = {"device": "hud-01", "dmd": "DLP3940S-Q1"}
+    return black_box.encode(about, guard.faults.latched, guard.core.rules, fault_s, window)
+
+
+@pytest.mark.parametrize(
+    ("story", "threshold", "outcome"),
+    [
+        ([{"vbias": 17.3}], "vbias.min_volts=17", "prevented"),
+        ([{"vbias": 17.3}], "vbias.min_volts=17.4", "unchanged"),
+        ([{"vbias": 17.3}], "vbias.min_volts=17.8", "earlier"),
+        ([{"vbias": 17.3}, {"vbias": 15.0}], "vbias.min_volts=17", "later"),
+        ([{"vbias": 17.3}, None, {"vdd": 1.0}], "vbias.min_volts=17", "other_fault"),
+        ([{"vdd": None}, None, {"vdd": 1.8}], "vdd.timeout_s=0.3", "prevented"),
+        ([{"vdd": None}], "vdd.timeout_s=0.3", "later"),
+        ([{"vdd": None}], "vdd.timeout_s=2", "undecided"),
+    ],
+)
+def test_what_a_change_would_have_done(file_desk, story, threshold, outcome):
+    file_desk.send(*pieces(recorded(*story)))
+    (replay,) = file_desk.ask("replay", "--set", threshold)["replays"]
+    assert (replay["outcome"], replay["prevented"]) == (outcome, outcome == "prevented")
+
+
+def test_it_says_which_faults_of_a_fleet_and_goes_on_past_a_bad_record(desk):
+    header, *entries = BOX.splitlines()
+    endless = json.dumps([1e12, "tick", []]).encode()
+    for device, box in {
+        "sag": recorded({"vbias": 17.3}),
+        "short": BOX,
+        "torn": BOX + b"[0.1,",
+        "endless": b"\n".join([header, *entries, endless]),
+        "calm": BOX.replace(b"12.001", b"18.001"),
+        "renamed": BOX.replace(b"vbias", b"other"),
+    }.items():
+        desk.send(*pieces(box, device))
+    flags = "--set", "vbias.min_volts=17"
+    assert {r["device"]: r["outcome"] for r in desk.ask("replay", *flags)["replays"]} == {
+        "sag": "prevented",
+        "short": "unchanged",
+        "torn": "unreadable",
+        "endless": "unreadable",
+        "calm": "not_reproduced",
+        "renamed": "not_applicable",
+    }
+    assert desk.run("replay", *flags).exit_code == 1
+    sound = desk.run("replay", *flags, "--device", "sag", "--device", "short")
+    assert sound.exit_code == 0 and "2 faults: 1 " in sound.stdout and "1 prevented" in sound.stdout
+
+
+@pytest.mark.parametrize(
+    ("threshold", "words"),
+    [("vbias.min_volt=17", "did you mean 'vbias.min_volts'"), ("vbias.min_volts=low", "number")],
+)
+def test_a_threshold_that_no_record_takes_is_bad_usage(file_desk, threshold, words):
+    file_desk.send(*pieces())
+    done = file_desk.run("replay", "--set", threshold)
+    assert done.exit_code == 2 and words in done.stderr
