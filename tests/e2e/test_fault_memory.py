@@ -7,6 +7,8 @@ import subprocess
 import threading
 
 from tests.support.bench import Bench
+from tests.support.servers.mosquitto import Subscriber
+from tests.support.vehicle import mqtt_table
 from tests.support.waiting import wait_for
 
 CODES = "[codes]\nvbias_low = 0x9A3116\n"
@@ -50,6 +52,19 @@ def test_a_fault_is_remembered_through_a_kill_and_a_clear_until_the_history_goes
         guard.terminate()
         guard.wait()
         assert faults(bench) == (0, [])
+
+
+def test_it_reaches_the_broker_at_once_and_is_on_metrics(tmp_path, broker):
+    tables = f"{CODES}{mqtt_table(broker.url)}"
+    with Bench(tmp_path / "hud", extra_toml=tables) as bench, Subscriber(broker.port) as fleet:
+        bench.start("run")
+        fleet.wait("life", fault_memory=[])
+        trip(bench)
+        fleet.wait("life", fault_memory=faults(bench)[1])
+        assert 'dmdd_fault_memory_status{code="0x9A3116",fault="vbias_low"} 175' in bench.metrics()
+        assert not any("fault_memory" in report for report in fleet.payloads("telemetry"))
+        bench.ask("clear-history")
+        wait_for(lambda: fleet.payloads("life")[-1]["fault_memory"] == [], "the empty memory")
 
 
 def test_follow_reports_each_change_and_outlives_the_guard(bench):

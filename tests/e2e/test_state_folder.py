@@ -71,6 +71,19 @@ def test_a_fault_from_before_the_mount_moves_to_the_disk(bench):
     assert not (bench.state / "guard/latch.json").exists()
 
 
+def test_the_service_starts_again_and_takes_up_a_late_life_record(tmp_path):
+    script = (
+        f"cd {tmp_path}; mkdir disk; mount -t tmpfs disk disk; mkdir -p disk/service/life\n"
+        f"cp -r {ROOT}/tests/samples/life-v1 disk/service/life/1; mount --bind disk state"
+    )
+    with Bench(tmp_path, dmd="DLP230NP") as bench:
+        daemon = bench.start("run", prefix=OWN_MOUNTS)
+        wait_for(bench.metrics, "the service")
+        assert inside(daemon, script).returncode == 0
+        lived = "dmdd_life_operating_seconds_total 4.43"  # 4.43e+06: the sample's 1,231 hours
+        wait_for(lambda: lived in bench.metrics(), "the true record")
+
+
 def test_the_display_stays_dark_for_a_mount_that_fstab_promises(bench, tmp_path):
     disk, fstab = disk_with_latch(tmp_path / "disk"), tmp_path / "fstab"
     fstab.write_text(f"# data\n/dev/mmcblk0p3 {bench.state} ext4 nofail 0 2\n")

@@ -16,6 +16,18 @@ SAY = (
 )
 
 
+def test_only_the_journal_is_told_each_lines_priority(tmp_path):
+    def said(stream_of):
+        with (tmp_path / "log").open("wb") as file:
+            stream = stream_of.stat()
+            journal = {"JOURNAL_STREAM": f"{stream.st_dev}:{stream.st_ino}"}
+            subprocess.run([sys.executable, "-c", SAY], stderr=file, env=os.environ | journal)
+        return [line.partition("{")[0] for line in (tmp_path / "log").read_text().splitlines()]
+
+    assert said(tmp_path / "log") == ["<3>", "<4>"]
+    assert said(tmp_path) == ["", ""]
+
+
 def test_a_blocked_reader_costs_counted_lines_and_nothing_else():
     unread, full = os.pipe()
     sink = log.LogSink(full, lambda entry: entry["event"].ljust(1000))

@@ -43,9 +43,14 @@ def with_latch(stored: Entries, latched: FaultRecord | None) -> Entries:
     """The memory lacks a latch that an earlier release stored, or that just beat a power cut."""
     if latched is None:
         return stored
-    signal, value = latched["signal"], latched["value"]
-    # A difference's value is no reading of its signal.
-    is_reading = not latched["name"].endswith("_difference")
-    snapshot = {signal: value} if signal and value is not None and is_reading else {}
-    cause = Occurrence(Moment(latched["time"]), latched["message"], snapshot, latched["black_box"])
+    moment = Moment(latched["time"])
+    cause = Occurrence(moment, latched["message"], reading(latched), latched["black_box"])
     return entries.take_over(stored, latched["name"], cause)
+
+
+def reading(fault: FaultRecord) -> dict[str, float]:
+    """The reading that tripped a fault. A difference's value is no reading of its signal."""
+    signal, value = fault["signal"], fault["value"]
+    if signal is None or value is None or fault["name"].endswith("_difference"):
+        return {}
+    return {signal: value}

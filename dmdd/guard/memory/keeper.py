@@ -23,7 +23,8 @@ class FaultMemory:
     def __init__(
         self, board: Board, lock: threading.RLock, events: Events, status: Callable[[], Status]
     ) -> None:
-        self._board = board
+        self._codes = board.codes
+        self._age_after_drives = board.fault_memory.age_after_drives
         self._folder = board.paths.guard_state
         self._lock = lock
         self._events = events
@@ -34,11 +35,11 @@ class FaultMemory:
         self._unread = False  # the file may hold more than we know, and must not be written over
         self._emptied = False
         self._latched: str | None = None
-        self._showing = False
+        self._showing = self._drive_began = False
         self._suspected: dict[str, dict[str, float]] = {}
 
     def listing(self) -> list[StoredFault]:
-        return entries.listing(self._entries, self._board.codes)
+        return entries.listing(self._entries, self._codes)
 
     def hear(self, event: Event) -> None:
         """Runs under the lock, after the outputs have been driven."""
@@ -46,7 +47,7 @@ class FaultMemory:
         if kind == "fault":
             fault = detail["fault"]
             self._latched = name = fault["name"]
-            snapshot = self._suspected.pop(name, None) or self._snapshot()
+            snapshot = (self._suspected.pop(name, None) or self._snapshot()) | file.reading(fault)
             occurrence = Occurrence(self._now(), fault["message"], snapshot, fault["black_box"])
             self._entries = entries.fail(self._entries, name, occurrence)
         elif kind == "suspected":  # by the verdict, the park has taken the rails down
@@ -59,7 +60,8 @@ class FaultMemory:
                 self._unlatch()
             self._set(self._entries)
         elif kind == "drive":
-            self._set(entries.begin_drive(self._entries, self._board.fault_memory.age_after_drives))
+            self._drive_began = True
+            self._set(entries.begin_drive(self._entries, self._age_after_drives))
 
     def record(self, name: str, message: str, *, lasting: bool = False) -> None:
         """Remember a fault that does not latch, and may not park. It stands until `release`."""
@@ -117,7 +119,10 @@ class FaultMemory:
 
     def _merge(self, stored: Entries) -> None:
         with self._lock:
-            self._set(entries.join(() if self._emptied else stored, self._entries))
+            earlier = () if self._emptied else stored
+            if self._drive_began:  # while the file was out of reach
+                earlier = entries.begin_drive(earlier, self._age_after_drives)
+            self._set(entries.join(earlier, self._entries))
             self._saved, self._unread = stored, False
 
     def _unlatch(self) -> None:
