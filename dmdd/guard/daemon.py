@@ -13,11 +13,11 @@ from dmdd.board.model import Board
 from dmdd.errors import InputError
 from dmdd.guard import realtime
 from dmdd.guard.assembly import Assembly
-from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.parking import ControllerLine
 from dmdd.guard.polling import PinWatcher
 from dmdd.guard.records.drive import merged
 from dmdd.guard.records.events import Happening
+from dmdd.guard.records.fault_memory import FaultMemory
 from dmdd.guard.records.folders import DISK_TROUBLE, Folders
 from dmdd.guard.records.journal import Dated
 from dmdd.guard.records.latch import first_cause
@@ -27,7 +27,7 @@ from dmdd.guard.server import Server
 from dmdd.hardware.ports import Ports
 from dmdd.safety.vehicle.recovery import Kept
 from dmdd.system import clock, log, sdnotify
-from dmdd.wire.feed import Event, encode
+from dmdd.wire.feed import Event, FaultRecord, encode
 
 STOP_WAIT_S = 1.0  # for each of: a controller's read-back, the pollers, the sockets, the disk
 WATCHDOG_FEEDS = 4  # in each of its periods
@@ -60,7 +60,8 @@ class Guard:
             board, events, faults, observe, self.parts.recorder, self.parts.core.rules
         )
         self.memory = FaultMemory(board, self.parts.lock, events, self.parts.status)
-        self._late_mount = LateMount(self.parts, self._folders, self._disk, self.memory)
+        self._late_mount = LateMount(board, events, self._folders, self._disk, observe)
+        self._late_mount.on_news = self._take_over_late
         self._server = Server(self.parts, self.memory, self._boot)
         self._pollers: list[threading.Thread] = []
         self._reporters: list[threading.Thread] = []
@@ -148,6 +149,18 @@ class Guard:
         self.parts.restore(fault, kept, runtime.drive.unclean)
         runtime.take(self.parts.core.kept())  # so a crash is counted before the display may start
         self.parts.engine.on_kept = self._keep
+
+    def _take_over_late(self, arrived: bool, latched: FaultRecord | None) -> None:
+        """On the disk's thread, for a state folder or a latch that has only now appeared."""
+        parts, disk = self.parts, self._disk
+        if arrived:
+            self.memory.load()
+        with parts.lock:
+            if latched:
+                parts.faults.restore(latched)
+                parts.commands.inherit(latched["name"], latched["message"], disk.drive.kept)
+                self.memory.take_over(latched)
+            disk.take(parts.core.kept())
 
     def _keep(self, kept: Kept) -> None:
         self._runtime.keep(kept)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from dmdd.guard.assembly import Assembly
 from dmdd.guard.control import CLEAR_HISTORY, FAULTS, FOLLOW, MAX_REQUEST_BYTES, parse_request
-from dmdd.guard.memory.keeper import FaultMemory
+from dmdd.guard.records.fault_memory import FaultMemory
 from dmdd.guard.records.journal import KEPT_EVENTS, Dated
 from dmdd.system import clock, log
 from dmdd.system.unix_socket import socket_address

@@ -1,1 +1,1 @@
-"""The fault memory that a workshop reads. It remembers faults, and decides nothing."""
+"""The rules and the file of the fault memory. It remembers faults, and decides nothing."""

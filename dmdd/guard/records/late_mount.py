@@ -1,12 +1,13 @@
 """A state folder that arrives after the guard has started, and may bring a latch with it."""
 
 from collections import deque
+from collections.abc import Callable
 
+from dmdd.board.model import Board
 from dmdd.errors import DmddError
-from dmdd.guard.assembly import Assembly
 from dmdd.guard.memory.file import MEMORY_FILE
-from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.records.drive import DRIVE_FILE
+from dmdd.guard.records.events import Events
 from dmdd.guard.records.folders import Folders
 from dmdd.guard.records.latch import LATCH_FILE, Latch
 from dmdd.guard.records.scribes import RUNNING_FILE, DiskScribe
@@ -23,13 +24,15 @@ class LateMount:
     """The disk's thread calls `look` several times a second, and before each write."""
 
     def __init__(
-        self, parts: Assembly, folders: Folders, scribe: DiskScribe, memory: FaultMemory
+        self, board: Board, events: Events, folders: Folders, scribe: DiskScribe, observe: bool
     ) -> None:
         self.first_of_boot = False
-        self._parts = parts
+        self.on_news: Callable[[bool, FaultRecord | None], None] = lambda arrived, latched: None
+        self._board = board
+        self._events = events
+        self._observe = observe
         self._folders = folders
         self._scribe = scribe
-        self._memory = memory
         self._known: deque[tuple[str, str | None]] = deque(maxlen=KNOWN_LATCHES)
 
     def know(self, fault: FaultRecord | None) -> None:
@@ -39,41 +42,35 @@ class LateMount:
 
     def look(self) -> bool:
         """Return whether the folder is this guard's to write to."""
-        events = self._parts.events
+        events = self._events
         try:
-            arrived = self._folders.claim_state(moving=() if self._parts.observe else MOVING)
+            arrived = self._folders.claim_state(moving=() if self._observe else MOVING)
         except DmddError as error:
             events.warn(WARNING, f"{error}. This one saves nothing there")
             return False
         events.warn(WARNING, None)
         if arrived:
             self._scribe.start_over()
-        if not self._parts.observe:
-            if arrived:
-                self._memory.load()
-            self._look_for_latch(arrived)
-            if arrived:
-                with self._parts.lock:
-                    self._scribe.take(self._parts.core.kept())
+        latched = None if self._observe else self._new_latch(arrived)
+        if (arrived or latched) and not self._observe:
+            self.on_news(arrived, latched)
+        if latched:
+            message = f"the state folder came late, and holds a latch: {latched['message']}"
+            events.emit("warning", message, name=WARNING)
         return True
 
-    def _look_for_latch(self, arrived: bool) -> None:
-        board = self._parts.board
+    def _new_latch(self, arrived: bool) -> FaultRecord | None:
+        board = self._board
         copy = Latch(board.paths.guard_state, board.safety.latch == "boot")
         found = copy.load(first_of_boot=arrived and self.first_of_boot)
         # A disk that fails under a running guard is reported, and parks nothing.
         if not found or (found["name"] == UNREADABLE and not arrived):
-            return
+            return None
         if _cause(found) in self._known and not arrived:
-            return
+            return None
         self.know(found)
         self._scribe.latch.adopt(copy)
-        with self._parts.lock:
-            self._parts.faults.restore(found)
-            self._parts.commands.inherit(found["name"], found["message"], self._scribe.drive.kept)
-            self._memory.take_over(found)
-            message = f"the state folder came late, and holds a latch: {found['message']}"
-            self._parts.events.emit("warning", message, name=WARNING)
+        return found
 
 
 def _cause(fault: FaultRecord) -> tuple[str, str | None]:

@@ -15,10 +15,10 @@ from pathlib import Path
 from dmdd import __version__
 from dmdd.board.model import Board
 from dmdd.guard import stop_hook
-from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.records import black_box
 from dmdd.guard.records.drive import BootRecord, LastingRecord
 from dmdd.guard.records.events import Events
+from dmdd.guard.records.fault_memory import FaultMemory
 from dmdd.guard.records.faults import FaultLog
 from dmdd.guard.records.journal import KEPT_EVENTS, Dated, Journal
 from dmdd.guard.records.latch import Latch

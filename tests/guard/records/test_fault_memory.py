@@ -11,8 +11,8 @@ from click.testing import CliRunner
 from dmdd.board.load import load_board, parse_board
 from dmdd.cli.main import cli
 from dmdd.errors import InputError
-from dmdd.guard.memory.keeper import FaultMemory
 from dmdd.guard.records.events import Events
+from dmdd.guard.records.fault_memory import FaultMemory
 from tests.support.boards import HWMON_BOARD, board_table
 from tests.support.servers.fake_guard import FAULT, running_status
 from tests.support.tools import ROOT
