@@ -62,6 +62,24 @@ async def test_events_go_first_then_live_telemetry_then_the_backlog(path):
         assert box.health()["waiting"] == {"events": 0, "telemetry": 0}
 
 
+@pytest.mark.parametrize("stored", [True, False])
+async def test_a_fault_overtakes_a_long_queue_of_events_and_goes_once(path, stored):
+    if not stored:
+        path.mkdir()
+    async with running(path) as box:
+        for seq in range(100):
+            event = message("events", seq)
+            event.payload["kind"] = "fault" if seq in (50, 90) else "state"
+            box.put(event)
+        box.seal()
+        sent = []
+        while parcel := await box.take():
+            sent += numbers(parcel.messages)
+            await box.delivered(parcel)
+        assert sent == [50, 90, *(seq for seq in range(100) if seq not in (50, 90))]
+        assert box.health()["waiting"]["events"] == 0
+
+
 @pytest.mark.parametrize("leaf", ["events", "telemetry"])
 async def test_what_is_not_acknowledged_is_offered_again(path, leaf):
     async with running(path) as box:
