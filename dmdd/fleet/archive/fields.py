@@ -17,6 +17,8 @@ compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 def text(value: object, limit: int = NAME_LIMIT) -> str | None:
     if not isinstance(value, str):
         return None
+    if value.isprintable():
+        return value[:limit]
     return _UNSTORABLE.sub(lambda found: ascii(found[0])[1:-1], value[:limit])
 
 

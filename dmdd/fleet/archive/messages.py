@@ -57,6 +57,7 @@ class Message:
     time: float | None  # None if the vehicle's clock is not to be believed
     ordinal: int  # `seq`, less the numbers that went to status messages
     gapless: bool  # it is known that every ordinal of its run is meant to arrive
+    heard: float | None  # when the vehicle was last known to be in touch
     prompt: bool = False  # made while the link was up
     event: Event | None = None
     state: State | None = None
@@ -100,13 +101,17 @@ def believable(claimed: object, received: float) -> float | None:
     return time if time and is_set(time) and time <= received + FUTURE_LIMIT_S else None
 
 
-def parse(arrival: Arrival) -> Message:
-    """Raises Refused, and nothing else."""
+def parse(arrival: Arrival) -> Message | None:
+    """None if there is nothing to keep. Raises Refused, and nothing else."""
     with refusing():
         device, leaf = arrival.source
         if leaf not in _READERS:
             raise ValueError("its topic is not one that the archive keeps")
+        if leaf == "status" and not arrival.payload:
+            return None  # someone has deleted the retained message
         payload = load(arrival)
+        if leaf == "status" and "boot" not in payload:
+            return None  # the will, which the broker sends
         seq, counted = fields.whole_number(payload, "seq"), "skipped" in payload
         time = believable(payload["time"], arrival.received)
         message = Message(
@@ -118,6 +123,7 @@ def parse(arrival: Arrival) -> Message:
             time=time if payload.get("clock_set", True) else None,
             ordinal=seq - fields.whole_number(payload, "skipped") if counted else seq,
             gapless=counted,
+            heard=arrival.received,
         )
         _READERS[leaf](message, payload)
         return message
@@ -137,12 +143,22 @@ def _read_event(message: Message, payload: dict[str, Any]) -> None:
     message.gapless |= kind in GUARD_KINDS
 
 
-def _read_telemetry(message: Message, payload: dict[str, Any]) -> None:
+def _read_state(message: Message, payload: dict[str, Any]) -> None:
     # Without its guard a vehicle knows no state, as at the end of each drive. The last one stands.
     if payload["state"] == "fault":
         message.state = _latched(payload.get("fault"), message.received)
     elif payload["state"] is not None:
         message.state = State(fields.required_text(payload, "state"))
+
+
+def _read_status(message: Message, payload: dict[str, Any]) -> None:
+    _read_state(message, payload)
+    # It has a skipped number. And being retained, it may come long after the vehicle has gone.
+    message.prompt, message.gapless, message.heard = True, False, message.time
+
+
+def _read_telemetry(message: Message, payload: dict[str, Any]) -> None:
+    _read_state(message, payload)
     service, labels = payload.get("service") or {}, payload.get("labels") or {}
     named = {fields.text(name): fields.text(value) for name, value in labels.items()}
     kept = islice(((name, value) for name, value in named.items() if value), LABELS_LIMIT)
@@ -172,4 +188,9 @@ def _latched(fault: object, received: float) -> State:
     return State("fault", name, words, believable(record.get("time"), received))
 
 
-_READERS = {"events": _read_event, "telemetry": _read_telemetry, "life": _read_life}
+_READERS = {
+    "events": _read_event,
+    "telemetry": _read_telemetry,
+    "life": _read_life,
+    "status": _read_status,
+}

@@ -6,11 +6,11 @@ run that is heard as it happens keeps pace with our clock, and events leave a ve
 """
 
 import bisect
-import json
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dmdd.fleet.archive.fields import compact
+from pydantic_core import from_json, to_json
+
 from dmdd.fleet.archive.messages import Message
 
 # A backlog arrives far faster than it was made, so it cannot keep pace for this long.
@@ -79,11 +79,11 @@ class Run:
         """Note its arrival, and return by how much that changes the number of the missing."""
         if not (message.gapless or message.is_event) or message.ordinal < 1:
             return 0
-        spans = json.loads(self.spans)
+        spans = from_json(self.spans)
         before = self._missing(spans)
         self.gapless |= message.gapless
         self.arrived += _add(spans, message.ordinal)
-        self.spans = compact(spans)
+        self.spans = to_json(spans).decode()
         return self._missing(spans) - before
 
     def _narrow(self, message: Message) -> None:

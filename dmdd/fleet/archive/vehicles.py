@@ -1,14 +1,14 @@
 """What is known of each vehicle, as a batch of messages changes it."""
 
-import json
 from collections.abc import Iterable
 from typing import Any
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, bindparam, select
 
 from dmdd.fleet.archive import schema
 from dmdd.fleet.archive.database import upsert
-from dmdd.fleet.archive.fields import LARGEST, compact
+from dmdd.fleet.archive.fields import LARGEST
 from dmdd.fleet.archive.messages import Message, State
 from dmdd.fleet.archive.order import Mark, Run
 
@@ -20,7 +20,7 @@ class Vehicle:
 
     def __init__(self, row: dict[str, Any]) -> None:
         self.row, self.stored = row, dict(row)
-        self.marks = {part: Mark(*mark) for part, mark in json.loads(row["marks"]).items()}
+        self.marks = {part: Mark(*mark) for part, mark in from_json(row["marks"]).items()}
         self.records: dict[str, str] = {}
 
     def hear(self, received: float) -> None:
@@ -57,9 +57,11 @@ class Vehicle:
 
     def _name_fault(self, state: State, time: float) -> None:
         row = self.row
-        known = row["fault_time"] if state.fault == row["fault"] else None
-        row["fault"], row["fault_message"] = state.fault, state.fault_message
-        row["fault_time"] = (state.fault_time or known or time) if state.name == "fault" else None
+        if state.fault != row["fault"] or state.name != "fault":
+            row["fault"], row["fault_message"], row["fault_time"] = state.fault, None, None
+        if state.name == "fault":  # a status message gives only the name
+            row["fault_message"] = state.fault_message or row["fault_message"]
+            row["fault_time"] = state.fault_time or row["fault_time"] or time
 
 
 class Fleet:
@@ -96,7 +98,7 @@ class Fleet:
     def save(self) -> None:
         rows = []
         for device, vehicle in self.vehicles.items():
-            rows.append({**vehicle.row, "marks": compact(vehicle.marks), "which": device})
+            rows.append({**vehicle.row, "marks": to_json(vehicle.marks).decode(), "which": device})
             del rows[-1]["device"]
         table = schema.vehicles
         self._connection.execute(table.update().where(table.c.device == bindparam("which")), rows)
@@ -124,7 +126,7 @@ class Fleet:
 
     def _save_labels(self) -> None:
         table = schema.labels
-        if changed := {row["device"]: json.loads(row["labels"]) for row in self._changed("labels")}:
+        if changed := {row["device"]: from_json(row["labels"]) for row in self._changed("labels")}:
             self._connection.execute(table.delete().where(table.c.device.in_(changed)))
         if rows := [
             {"device": device, "name": name, "value": value}

@@ -53,7 +53,8 @@ class Archive:
         faults = []
         for arrival in arrivals:
             with contextlib.suppress(Refused):
-                faults.append(events.identity(parse(arrival)))
+                if message := parse(arrival):
+                    faults.append(events.identity(message))
         if faults:
             with self._database.writing() as connection:
                 Fleet(connection, (device for device, _, _ in faults))  # for its locks
@@ -89,16 +90,16 @@ class Archive:
             try:
                 if arrival.source[1] == "black-box":
                     pieces[at] = black_boxes.parse(arrival)
-                else:
-                    messages[at] = parse(arrival)
+                elif message := parse(arrival):
+                    messages[at] = message
             except Refused as refusal:
                 refused[at] = refusal
         news: set[int] = set()
         with self._database.writing() as connection:
-            if sound := [arrivals[at] for at in (*messages, *pieces)]:
-                fleet = Fleet(connection, (arrival.source[0] for arrival in sound))
-                for arrival in sound:
-                    fleet.vehicles[arrival.source[0]].hear(arrival.received)
+            if devices := {arrivals[at].source[0] for at in (*messages, *pieces)}:
+                fleet = Fleet(connection, devices)
+                for piece in pieces.values():
+                    fleet.vehicles[piece.upload.device].hear(piece.received)
                 news = _keep_messages(connection, fleet, messages)
                 refused |= _keep_pieces(connection, pieces)
                 fleet.save()
@@ -114,6 +115,7 @@ def _keep_messages(connection: Connection, fleet: Fleet, messages: dict[int, Mes
     news: dict[events.Identity, int] = {}
     for at, (message, mark) in zip(messages, placed, strict=True):
         vehicle = fleet.vehicles[message.device]
+        vehicle.hear(message.heard or vehicle.row["last_seen"] or message.received)
         if message.event:
             which = events.identity(message)
             size_bytes = added.pop(which, 0)

@@ -55,7 +55,8 @@ class Run:
 
 
 def arrival(payload, received=NOW):
-    leaf = "black-box" if "sha256" in payload else messages.topic_of(payload).split("/")[-1]
+    leaves = {"sha256": "black-box", "online": "status", "kind": "events", "record": "life"}
+    leaf = next((leaf for key, leaf in leaves.items() if key in payload), "telemetry")
     return Arrival(f"dmdd/v1/{payload['device']}/{leaf}", json.dumps(payload).encode(), received)
 
 

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from dmdd.fleet.archive import order, vehicles
+from dmdd.fleet.archive.writer import Arrival
 from tests.fleet.archive.desk import DAY_S, NOW, Run
 
 LATCH = {"name": "vbias_low", "message": "vbias is 12 V", "time": NOW - DAY_S + 60}
@@ -104,6 +105,25 @@ def test_an_undated_event_that_was_overtaken_by_the_next_drive_changes_nothing(f
     file_desk.send(second.fault(7), received=NOW + 600)
     file_desk.send(first.enters(6, "running"), received=NOW + 601)
     assert file_desk.vehicle()["state"] == "fault"
+
+
+def test_a_retained_status_tells_the_state_but_is_no_sign_of_life(file_desk):
+    service = Run("service")
+    status = service.stamp(70) | {"skipped": 0, "online": True, "state": "fault"}
+    status["fault"] = "vbias_low"
+    file_desk.send(status)
+    vehicle = file_desk.vehicle()
+    assert (vehicle["fault"], vehicle["last_seen"]) == ("vbias_low", status["time"])
+
+    service.stamp(71)  # the first that is meant to arrive, and never does
+    file_desk.send(service.telemetry(72, "fault", fault=LATCH, skipped=1), received=NOW + 1)
+    will = {"device": "hud-01", "online": False, "guard_up": False, "state": None, "fault": None}
+    verdicts = file_desk.send(status | service.stamp(73), will, received=NOW + DAY_S)
+    verdicts += file_desk.archive.keep([Arrival("dmdd/v1/hud-01/status", b"", NOW)])
+    vehicle = file_desk.vehicle()
+    assert not any(verdict.refused for verdict in verdicts)
+    assert (vehicle["fault_message"], vehicle["fault_time"]) == (LATCH["message"], LATCH["time"])
+    assert (vehicle["last_seen"], vehicle["missing"]) == (NOW + 1, 1)
 
 
 def test_the_newest_life_record_and_fault_memory_are_kept(desk):
