@@ -43,7 +43,7 @@ def _follow(config: Path, as_json: bool) -> None:
     unknown: dict[str, object] = {
         **dict.fromkeys(Status.__annotations__),
         **{key: [] for key in ("holds", "warnings", "unwatched_rails")},
-        **{key: {} for key in ("rails", "signals", "valid")},
+        **{key: {} for key in ("rails", "signals", "valid", "conditions")},
     }
     for status in changes(guard_paths(config)):
         if status:
@@ -82,10 +82,14 @@ def _show(status: Status) -> None:
         if name not in limits["rail_volts"]:
             value = status["signals"].get(name)
             table.add_row(name, "no reading" if value is None else f"{value:g}", style="dim")
+    for name, met in status.get("conditions", {}).items():
+        table.add_row(name, "no reading" if met is None else "met" if met else "not met", "met")
     out.print(table)
     for warning in status["warnings"]:
         out.print(f"warning: {warning['message']}", style="yellow", soft_wrap=True)
     if fault := status["fault"]:
         if fault["black_box"]:
             out.print(f"To see it again: dmdd replay {fault['black_box']}")
+        if (recovery := status.get("recovery")) and not recovery["locked"]:
+            out.print(f"Retries left in this drive: {recovery['retries_left']}")
         out.print("Once the cause is mended: dmdd clear")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from dmdd.errors import DmddError
 from dmdd.system.folder_lock import FolderLock
+from dmdd.system.mounts import devices, is_covered
 
 LOOK_S = 0.1
 
@@ -23,7 +24,8 @@ def claimed(state_folder: Path) -> Iterator[None]:
     except OSError:
         pass  # the service runs without a disk, and the outbox and the life record report it
     done = threading.Event()
-    threading.Thread(target=_end_if_covered, args=(lock, done), name="mount", daemon=True).start()
+    watched = state_folder, devices(state_folder)[0], done
+    threading.Thread(target=_end_if_covered, args=watched, name="mount", daemon=True).start()
     try:
         yield
     finally:
@@ -31,11 +33,11 @@ def claimed(state_folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _end_if_covered(lock: FolderLock, done: threading.Event) -> None:
+def _end_if_covered(folder: Path, device: int, done: threading.Event) -> None:
     """An orderly stop would save a blank life record over the true one, which has just arrived."""
     while not done.wait(LOOK_S):
         with suppress(OSError):
-            if not lock.is_held() and lock.is_covered():
+            if is_covered(folder, device):
                 with suppress(OSError):
-                    print(f"dmdd: {lock.folder} was mounted late; start again", file=sys.stderr)
+                    print(f"dmdd: {folder} was mounted late; start again", file=sys.stderr)
                 os._exit(1)

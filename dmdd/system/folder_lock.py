@@ -35,14 +35,6 @@ class FolderLock:
         except OSError:
             return False
 
-    def is_covered(self) -> bool:
-        """Whether another file system has been mounted over the locked folder. May raise."""
-        if self.descriptor is None:
-            return False
-        real = Path(os.path.realpath(self.folder))
-        top, *below = (path.stat().st_dev for path in (real, *real.parents) if path.exists())
-        return os.fstat(self.descriptor).st_dev in set(below) - {top}
-
     def release(self) -> None:
         descriptor, self.descriptor = self.descriptor, None
         if descriptor is not None:

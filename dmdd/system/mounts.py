@@ -16,6 +16,18 @@ def awaited_mount(folder: Path) -> Path | None:
     return next((point for point in (real, *real.parents[:-1]) if point in awaited), None)
 
 
+def devices(folder: Path) -> list[int]:
+    """The file system that holds `folder`, or would, and then those of the folders above it."""
+    real = Path(os.path.realpath(folder))
+    return [path.stat().st_dev for path in (real, *real.parents) if os.path.exists(path)]
+
+
+def is_covered(folder: Path, device: int) -> bool:
+    """Whether another file system has been mounted over a folder that was on `device`."""
+    top, *above = devices(folder)
+    return device != top and device in above
+
+
 def _mount_points(table: Path) -> set[Path]:
     try:
         rows = [line.split() for line in table.read_bytes().splitlines()]

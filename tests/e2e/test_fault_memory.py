@@ -2,10 +2,12 @@
 
 import json
 import queue
+import re
 import signal
 import subprocess
 import threading
 
+from dmdd.guard.control import ask_faults
 from tests.support.bench import Bench
 from tests.support.servers.mosquitto import Subscriber
 from tests.support.vehicle import mqtt_table
@@ -52,6 +54,31 @@ def test_a_fault_is_remembered_through_a_kill_and_a_clear_until_the_history_goes
         guard.terminate()
         guard.wait()
         assert faults(bench) == (0, [])
+
+
+def test_a_fault_that_a_retry_heals_is_confirmed_and_ages_out_with_the_key(tmp_path):
+    key = tmp_path / "kl15"
+    key.write_text("1")
+    tables = (
+        f'[conditions.ignition]\ndriver = "file"\npath = "{key}"\nmet = "1"\nstarts_drive = true\n'
+        "[recovery]\nretry_after_s = 1\n[fault_memory]\nage_after_drives = 2\n"
+    )
+
+    def statuses():
+        bench.wait_state("running")
+        return [fault["status"] for fault in ask_faults(bench.runtime / "control.sock")]
+
+    with Bench(tmp_path, extra_toml=tables) as bench:
+        bench.start("guard")
+        trip(bench)
+        seen = [statuses()]
+        assert re.search(r"ignition +met", bench.cli("status").stdout)
+        for _ in range(3):
+            key.write_text("0")
+            wait_for(lambda: bench.ask()["conditions"] == {"ignition": False}, "the key")
+            key.write_text("1")
+            seen.append(statuses())
+    assert seen == [[0x2E], [0x2C], [0x28], []]
 
 
 def test_it_reaches_the_broker_at_once_and_is_on_metrics(tmp_path, broker):

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 
+from tests.e2e.test_interference import warned
 from tests.e2e.test_surroundings import patched
 from tests.support.bench import Bench
 from tests.support.tools import ROOT
@@ -57,6 +58,19 @@ def test_a_latch_on_a_late_mount_parks_the_display_and_is_kept_as_it_was(bench, 
     bench.ask("clear")
     wait_for(lambda: not (disk / "guard/latch.json").exists(), "the latch to go")
     bench.wait_state("running")
+
+
+def test_a_mount_over_a_read_only_root_is_seen_without_waiting_for_a_retry(bench, tmp_path):
+    disk = disk_with_latch(tmp_path / "disk")
+    bench.state.mkdir()
+    read_only = ["sh", "-c", f'mount -t tmpfs -o ro root {bench.state} && exec "$@"', "sh"]
+    program = patched("import dmdd.guard.records.scribes as s; s.RETRY_S = 600")
+    guard = bench.start("guard", prefix=[*OWN_MOUNTS, *read_only], program=program)
+    bench.wait_state("running")
+    wait_for(lambda: "storage" in warned(bench), "the warning")
+    assert inside(guard, f"mount --bind {disk} {bench.state}").returncode == 0
+    bench.wait_state("fault")
+    wait_for(lambda: not warned(bench), "the warning to end")
 
 
 def test_a_fault_from_before_the_mount_moves_to_the_disk(bench):

@@ -65,8 +65,13 @@ Entries = tuple[Entry, ...]
 
 def fail(entries: Entries, name: str, occurrence: Occurrence, lasting: bool = False) -> Entries:
     """Count one occurrence. A `lasting` fault may have harmed the DMD, and never ages out."""
-    last = replace(occurrence, message=occurrence.message[:MAX_MESSAGE_CHARACTERS])
+    last = replace(occurrence, message=_storable(occurrence.message))
     return _add(entries, [Entry(name, 1, int(FAILED), last.moment, last, lasting=lasting)])
+
+
+def _storable(message: str) -> str:
+    """A message may quote a path that is not UTF-8."""
+    return message[:MAX_MESSAGE_CHARACTERS].encode(errors="replace").decode()
 
 
 def join(stored: Entries, seen: Entries) -> Entries:
@@ -90,7 +95,7 @@ def _add(entries: Entries, later: Iterable[Entry]) -> Entries:
 
 def take_over(entries: Entries, name: str, latched: Occurrence) -> Entries:
     """A latch from before this guard stands. It is counted only if the memory missed it."""
-    cause = name, latched.black_box, latched.message[:MAX_MESSAGE_CHARACTERS]
+    cause = name, latched.black_box, _storable(latched.message)
     if cause not in [(e.name, e.last.black_box, e.last.message) for e in entries]:
         return fail(entries, name, latched)
     standing = int(Bit.TEST_FAILED | Bit.WARNING_INDICATOR)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dmdd.board.paths import PathSettings
 from dmdd.errors import DmddError, InputError
 from dmdd.system.folder_lock import FolderLock
-from dmdd.system.mounts import awaited_mount
+from dmdd.system.mounts import awaited_mount, is_covered
 
 LOCK_WAIT_S = 1.0  # for a guard that is just stopping
 MOUNT_WAIT_S = 5.0
@@ -64,10 +64,11 @@ class Folders:
         except OSError:
             return False  # the guard runs without a disk, and its scribe reports that
         old, self.state = self.state, new
+        left = old.descriptor
         for name in moving:
             with contextlib.suppress(OSError):
-                if old.is_covered():
-                    os.unlink(name, dir_fd=old.descriptor)
+                if left is not None and is_covered(new.folder, os.fstat(left).st_dev):
+                    os.unlink(name, dir_fd=left)
         old.release()
         return True
 

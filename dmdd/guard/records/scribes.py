@@ -85,7 +85,7 @@ class Scribe:
         self.settle()
         while True:
             with contextlib.suppress(queue.Empty):
-                item = self._inbox.get(timeout=self._wait_s())
+                item = self._await_item()
                 while item is not None:
                     if isinstance(item, Kept):
                         self.take(item)
@@ -119,8 +119,8 @@ class Scribe:
         if now_s - self._busy_since_s >= HUNG_S:
             self._events.warn(self.name, f"the guard gets no answer from {self._folder}")
 
-    def _wait_s(self) -> float:
-        return RETRY_S
+    def _await_item(self) -> Dated | Kept | None:
+        return self._inbox.get(timeout=RETRY_S)
 
     def _note(self, dated: Dated) -> None:
         event = dated.event
@@ -183,6 +183,7 @@ class DiskScribe(Scribe):
         )
         self.memory: FaultMemory | None = None  # an observer's is its own
         self.may_write: Callable[[], bool] = lambda: True
+        self._due_s = inf
         self._recorder = recorder
         self._rules = rules
         self.drive: LastingRecord = LastingRecord(self._folder)
@@ -205,6 +206,7 @@ class DiskScribe(Scribe):
         """The path leads to another folder now, which has none of what this guard has saved."""
         self.drive = LastingRecord(self._folder)
         self._owed.pop(DRIVE, None)
+        self._due_s = -inf
         self.shelf.recount()
         self._journal.start_over()
         self._owed |= {"park plan": self._save_plan, "events": self._journal.save}
@@ -214,9 +216,7 @@ class DiskScribe(Scribe):
             self._owe_latch()
 
     def settle(self) -> None:
-        self._busy_since_s = time.monotonic()
-        if not self.may_write():
-            self._busy_since_s = inf
+        if not self._look():
             return
         if self.memory and self.memory.needs_saving():
             self._owed["fault memory"] = self.memory.save
@@ -248,10 +248,21 @@ class DiskScribe(Scribe):
         except queue.Empty:
             return []
 
-    def _wait_s(self) -> float:
-        after_s = self._board.black_box.after_s
-        waits_s = (fault_s + after_s - time.monotonic() for fault_s, _ in self._boxes)
-        return max(0.0, min([RETRY_S if self._owed else LOOK_S, *waits_s]))
+    def _await_item(self) -> Dated | Kept | None:
+        """Looks out for a mount meanwhile, since that may be why the writes fail."""
+        boxes_s = (fault_s + self._board.black_box.after_s for fault_s, _ in self._boxes)
+        self._due_s = min([time.monotonic() + RETRY_S, *boxes_s])
+        while (left_s := self._due_s - time.monotonic()) > LOOK_S:
+            with contextlib.suppress(queue.Empty):
+                return self._inbox.get(timeout=LOOK_S)
+            self._look()
+        return self._inbox.get(timeout=max(0.0, left_s))
+
+    def _look(self) -> bool:
+        self._busy_since_s = time.monotonic()
+        ours = self.may_write()
+        self._busy_since_s = inf
+        return ours
 
     def _note(self, dated: Dated) -> None:
         super()._note(dated)

@@ -73,6 +73,11 @@ def test_an_entry_ages_out_over_drives_that_each_end_in_a_power_cut(unit):
     assert statuses == [0x2E, 0x2C, 0x28]
 
 
+def test_a_message_that_is_not_utf_8_is_stored_all_the_same(unit):
+    unit.start().hear("fault", fault=FAULT | {"message": "cannot read /sys/caf\udce9"})
+    assert unit.stored()[0]["message"] == "cannot read /sys/caf?"
+
+
 def test_a_healthy_unit_never_writes(unit):
     unit.start().drive()
     assert not unit.memory.needs_saving()

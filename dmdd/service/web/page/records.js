@@ -70,7 +70,7 @@ export function showHeatMap({ life, report }) {
   picture.src = `duty.png?${Date.now()}`;
 }
 
-export function showHealth({ report: { service, counters }, broker }) {
+export function showHealth({ report: { service, counters, conditions }, broker }) {
   const link = service.mqtt_connected ? "connected" : (broker?.problem ?? "connecting");
   const facts = [
     broker
@@ -83,6 +83,9 @@ export function showHealth({ report: { service, counters }, broker }) {
       events + telemetry ? `${counted(events, "event")}, ${counted(telemetry, "report")}` : "nothing";
     const mood = dropped.events + dropped.telemetry ? "warn" : "";
     facts.push(["Waiting to be sent", both(waiting)], ["Dropped", both(dropped), mood]);
+  }
+  for (const [name, met] of Object.entries(conditions ?? {})) {
+    facts.push([words(name), met == null ? "no reading" : met ? "met" : "not met", met ? "" : "warn"]);
   }
   if (counters) {
     const errors = Object.values(counters.read_errors).reduce((sum, count) => sum + count, 0);
