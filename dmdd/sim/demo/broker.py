@@ -1,4 +1,4 @@
-"""An MQTT broker inside the demo, on loopback, and a subscriber that shows it is in use."""
+"""An MQTT broker inside the demo, on loopback, and a subscriber to all that it carries."""
 
 import asyncio
 import contextlib
@@ -16,7 +16,7 @@ SHUTDOWN_S = 2.0
 
 
 def is_installed() -> bool:
-    return importlib.util.find_spec("amqtt") is not None
+    return all(importlib.util.find_spec(name) for name in ("amqtt", "sqlalchemy"))
 
 
 @contextlib.asynccontextmanager
@@ -41,11 +41,11 @@ async def serving(address: Address) -> AsyncIterator[None]:
             await asyncio.wait_for(broker.shutdown(), SHUTDOWN_S)
 
 
-async def listen(address: Address, heard: Callable[[], None]) -> None:
+async def listen(address: Address, heard: Callable[[str, bytes], None]) -> None:
     while True:
         with contextlib.suppress(aiomqtt.MqttError):
             async with aiomqtt.Client(address.host, address.port) as client:
                 await client.subscribe(f"{TOPIC_ROOT}/#")
-                async for _ in client.messages:
-                    heard()
+                async for message in client.messages:
+                    heard(message.topic.value, message.payload)
         await asyncio.sleep(1)

@@ -13,6 +13,7 @@ from dmdd.guard import realtime
 from dmdd.guard.daemon import Guard
 from dmdd.service.guard_feed import follow
 from dmdd.sim.demo import broker, hud, keys
+from dmdd.sim.demo.desk import Desk
 from dmdd.sim.demo.scene import Scene
 from dmdd.sim.demo.script import Script
 from dmdd.sim.demo.stage import Stage
@@ -47,6 +48,7 @@ class Show:
         self._stage = stage
         self._twin = twin
         self._script = Script(twin, self.scene, fault)
+        self._desk = Desk(self.scene, stage.board_file.parent) if board.mqtt else None
         self._keys: asyncio.Queue[str] = asyncio.Queue()
         self._ended = asyncio.Event()
 
@@ -79,8 +81,9 @@ class Show:
                 self._project(draw),
                 self._direct(stay, has_keys),
             ]
-            if board.mqtt:
-                work.append(broker.listen(board.mqtt.broker, self._count_message))
+            if board.mqtt and self._desk:
+                work.append(broker.listen(board.mqtt.broker, self._desk.hear))
+                work.append(self._try(self._desk.keep_filing))
             async with asyncio.TaskGroup() as group:
                 tasks = [group.create_task(each) for each in work]
                 await self._ended.wait()
@@ -92,6 +95,8 @@ class Show:
     async def _direct(self, stay: bool, has_keys: bool) -> None:
         script = self._script
         await self._try(script.play)
+        if self._desk and not self.failure:
+            await self._try(self._desk.fetch_fault)
         if not stay:
             self.end()
             return
@@ -129,9 +134,6 @@ class Show:
                 if draw:
                     draw()
                 await asyncio.sleep(hud.FRAME_PERIOD_S)
-
-    def _count_message(self) -> None:
-        self.scene.mqtt_messages += 1
 
     async def _ask_service(self, service: ServiceKeeper) -> None:
         """Landed duty is the service's work, so it is read where a browser would read it."""

@@ -46,6 +46,7 @@ def staged(dmd: str, with_broker: bool) -> Iterator[Stage]:
             mqtt_port = stack.enter_context(_reserved_port(DEFAULT_PORTS["mqtt"]))
             url = f"mqtt://{HOST}:{mqtt_port}"
             table["mqtt"] = {"url": url, "protocol": "3.1.1", "telemetry_period_s": 1}
+            table["mqtt"]["black_boxes"] = True
         board_file.write_text(HEADING + toml_text(table), encoding="utf-8")
         yield Stage(load_board(board_file, {}), board_file, pipe, folder / "log.jsonl")
 

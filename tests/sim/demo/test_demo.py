@@ -142,6 +142,10 @@ def test_it_serves_metrics_and_takes_commands_until_ctrl_c(start):
     metrics = demo.find(r"Metrics (\S+)")[1]
     wait_for(lambda: re.search(r"^dmdd_landed_duty_ratio 0\.[01]", fetch(metrics), re.M))
     assert 'dmdd_faults_total{fault="pmic_watchdog_1"} 1' in fetch(metrics)
+    demo.find("the fleet's archive has: pmic reports watchdog_1")
+    archive, box = demo.find(r"(?s)events --archive (\S+).*dmdd replay (\S+)\n").groups()
+    assert "pmic_watchdog_1" in run("fleet", "events", "--archive", archive).output
+    assert json.loads(run("replay", box, "--json").output)["same_verdict"]
     assert "parked" in run("park", "--config", config).output
     assert json.loads(run("status", "--config", config, "--json").output)["dmd"] == "DLP4620S-Q1"
     os.killpg(demo.process.pid, signal.SIGINT)
