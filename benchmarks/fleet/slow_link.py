@@ -10,9 +10,10 @@ guard latches a fault every few seconds. The peer is the same service with its p
 import argparse
 import random
 import statistics
+import sys
 import tempfile
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, redirect_stdout
 from pathlib import Path
 from unittest.mock import patch
 
@@ -82,7 +83,7 @@ def main():
     parser.add_argument("--kbit-s", type=float, nargs="+", default=[14, 16])
     options = parser.parse_args()
     rows = []
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, redirect_stdout(sys.stderr):  # the service's log
         folder = Path(name)
         telemetry, _ = real_payloads(folder)
         for kbit_s in options.kbit_s:

@@ -6,10 +6,10 @@ from itertools import count
 from grafana_foundation_sdk.builders import dashboard as build
 from grafana_foundation_sdk.models import dashboard as model
 
+from dashboards.generate.archive import ARCHIVE
 from dashboards.generate.panels import SOURCE, AnyPanel
 
 DEVICE = 'device="$device"'
-DEVICES = 'device=~"$device"'
 
 
 class _Faults(model.AnnotationQuery):
@@ -24,16 +24,18 @@ class _Faults(model.AnnotationQuery):
         }
 
 
-def _faults(devices: str) -> _Faults:
+def _faults(*, whole_fleet: bool) -> _Faults:
     """A bridged vehicle sends each fault's time. For a scraped one, the latch appearing must do."""
-    events = f'max_over_time(dmdd_event_timestamp_seconds{{{devices}, kind="fault"}}[$__interval])'
-    latch = f"dmdd_fault_info{{{devices}}}"
-    bridged = f'label_replace({events}, "fault", "$1", "name", "(.*)")'
-    scraped = (
-        f"timestamp({latch}) unless {latch} offset $__interval"
-        f" unless on (device) dmdd_telemetry_timestamp_seconds{{{devices}}}"
-    )
-    return _Faults("Faults", SOURCE, icon_color="red", expr=f"1000 * ({bridged} or ({scraped}))")
+    faults = 'kind="fault"' if whole_fleet else f'{DEVICE}, kind="fault"'
+    events = f"max_over_time(dmdd_event_timestamp_seconds{{{faults}}}[$__interval])"
+    times = f'label_replace({events}, "fault", "$1", "name", "(.*)")'
+    if not whole_fleet:  # this part would read a series of every vehicle
+        latch = f"dmdd_fault_info{{{DEVICE}}}"
+        times += (
+            f" or (timestamp({latch}) unless {latch} offset $__interval"
+            f" unless on (device) dmdd_telemetry_timestamp_seconds{{{DEVICE}}})"
+        )
+    return _Faults("Faults", SOURCE, icon_color="red", expr=f"1000 * ({times})")
 
 
 def variable(label: str, series: str) -> build.QueryVariable:
@@ -58,12 +60,10 @@ def frame(
     *,
     span: str,
     refresh: str,
-    devices: str = DEVICE,
+    whole_fleet: bool = False,
     variables: Sequence[build.QueryVariable] = (),
 ) -> model.Dashboard:
-    device = variable("device", "dmdd_guard_up")
-    if devices == DEVICES:
-        select_all(device).all_value(".*")
+    devices = [] if whole_fleet else [variable("device", "dmdd_guard_up")]
     others = build.DashboardLink("dmdd").type(model.DashboardLinkType.DASHBOARDS).tags(["dmdd"])
     board = (
         build.Dashboard(f"dmdd / {name.capitalize()}")
@@ -72,10 +72,11 @@ def frame(
         .time(f"now-{span}", "now")
         .refresh(refresh)
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
-        .link(others.include_vars(devices == DEVICE))
+        .link(others.include_vars(not whole_fleet))
         .with_variable(build.DatasourceVariable("source").label("Data source").type("prometheus"))
+        .with_variable(build.DatasourceVariable("archive").label("Archive").type(ARCHIVE.type_val))
     )
-    for choice in (device, *variables):
+    for choice in (*devices, *variables):
         board.with_variable(choice)
     ids = count(1)
     for title, panels in rows.items():
@@ -83,5 +84,5 @@ def frame(
         for panel in panels:
             board.with_panel(panel.id(next(ids)))
     built = board.build()
-    built.annotations = model.AnnotationContainer([_faults(devices)])
+    built.annotations = model.AnnotationContainer([_faults(whole_fleet=whole_fleet)])
     return built

@@ -22,6 +22,8 @@ STATE_COLOURS = {
     "derated": "yellow",
     "fault": "red",
 }
+_DEVICE = "var-device=${__value.raw:percentencode}&${source:queryparam}&${__url_time_range}"
+DEVICE_LINKS = [{"title": name, "url": f"/d/dmdd-{name}?{_DEVICE}"} for name in ("vehicle", "life")]
 
 AnyPanel = stats.Panel | timeseries.Panel | statetimeline.Panel | bargauge.Panel | tables.Panel
 Panel = TypeVar("Panel", bound=AnyPanel)
@@ -112,15 +114,13 @@ def table(
         "excludeByName": {"Time": True, "Value": value is None},
         "renameByName": {"Value": value or ""},
     }
-    device = "var-device=${__value.raw:percentencode}&${source:queryparam}&${__url_time_range}"
-    links = [{"title": name, "url": f"/d/dmdd-{name}?{device}"} for name in ("vehicle", "life")]
     panel = (
         _panel(tables.Panel(), title, about, {}, "string")
         .span(8)
         .with_target(target)
         .with_transformation(model.DataTransformerConfig("organize", options=columns))
         .show_header(True)
-        .override_by_name("device", properties({"links": links}))
+        .override_by_name("device", properties({"links": DEVICE_LINKS}))
     )
     if value:
         panel.override_by_name(value, properties({"unit": unit}))

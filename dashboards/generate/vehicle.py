@@ -4,7 +4,7 @@ from grafana_foundation_sdk.builders.dashboard import FieldColor
 from grafana_foundation_sdk.models import common
 from grafana_foundation_sdk.models import dashboard as model
 
-from dashboards.generate import queries
+from dashboards.generate import archive, queries
 from dashboards.generate.frame import DEVICE, frame, select_all, variable
 from dashboards.generate.panels import (
     STATE_COLOURS,
@@ -13,6 +13,7 @@ from dashboards.generate.panels import (
     graph,
     stat,
     steps,
+    table,
     timeline,
 )
 
@@ -193,7 +194,18 @@ def _health() -> list[AnyPanel]:
     ]
 
 
+def _fault_memory() -> AnyPanel:
+    """A bridge cannot end an entry's series, so any not in the last message is left out."""
+    counts = f"dmdd_fault_memory_occurrences{{{DEVICE}}}"
+    newest = f"max by (device) (timestamp(dmdd_fault_memory_entries{{{DEVICE}}}))"
+    current = f"{counts} and timestamp({counts}) >= on (device) group_left () {newest}"
+    about = "What the unit remembers now, with the maker's codes. Needs no archive."
+    panel = table("Fault memory", about, f"max by (fault, code) ({current})", "Times")
+    return panel.no_value("empty, or the vehicle is off")
+
+
 def dashboard() -> model.Dashboard:
     rails = select_all(variable("rail", f"dmdd_rail_limit_volts{{{DEVICE}}}"))
     rows = {"Now": _now(), "Heat": _heat(), "Rails": [_rail()], "Health": _health()}
+    rows["What happened"] = [_fault_memory(), archive.fault_memory(), archive.vehicle_events()]
     return frame("vehicle", rows, span="1h", refresh="10s", variables=[rails])

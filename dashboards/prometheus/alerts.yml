@@ -1,14 +1,21 @@
 # For scraped and bridged vehicles alike. A bridged vehicle that is switched off leaves its last
 # sample standing for five minutes, so a rule about a passing condition waits longer than that.
+#
+# A recording rule here is a memory: it reads its own last value, and so outlasts the vehicle's
+# series. It looks three days back for that value, which is how long Prometheus may be down.
 groups:
   - name: dmdd
     rules:
-      # The second half is dated on arrival, and fires for a fault of any age, even one since cleared.
+      # A reported fault is dated on arrival, and fires at any age, even if it has been cleared.
       - alert: DmdFault
         expr: |
           group by (device, fault) (
             (dmdd_fault_info and on (device) dmdd_state{state="fault"} == 1)
             or last_over_time(dmdd_reported_fault_timestamp_seconds[1h])
+            or (
+              (device_fault:dmdd_latched:timestamp or dmdd_archive_latched_timestamp_seconds)
+              unless on (device) dmdd_state{state="fault"} == 0
+            )
           )
         labels: {severity: critical}
         annotations:
@@ -16,7 +23,11 @@ groups:
           action: Run `dmdd replay` on the unit's black box, mend the cause, then run `dmdd clear`.
 
       - alert: DmdParkNotConfirmed
-        expr: group by (device) (last_over_time(dmdd_warning_info{warning="park_unconfirmed"}[15m]))
+        expr: |
+          group by (device) (
+            last_over_time(dmdd_warning_info{warning="park_unconfirmed"}[15m])
+            or last_over_time(dmdd_reported_warning_timestamp_seconds{warning="park_unconfirmed"}[1h])
+          )
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.device }} asked for a park, and its board did not confirm it."
@@ -46,6 +57,41 @@ groups:
           summary: "{{ $labels.device }} has been dimmed for heat for half an hour."
           action: Check the fan, the air path and the heat sink's contact.
 
+      - alert: DmdWarning
+        expr: |
+          group by (device, warning) (
+            dmdd_warning_info{warning!="park_unconfirmed"} and on (device) dmdd_warnings > 0
+          )
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.device }} warns of {{ $labels.warning }}."
+          action: The unit's status page and its `warning` event give the details.
+
+      # The count is first seen once somebody listens again, so a first sample above 0 is a rise.
+      - alert: DmdEventsUnheard
+        expr: |
+          count(group by (device) (
+            dmdd_mqtt_unheard_events_total > 0
+            unless dmdd_mqtt_unheard_events_total == dmdd_mqtt_unheard_events_total offset 1h
+          ))
+        labels: {severity: warning}
+        annotations:
+          summary: "The broker had no subscriber for events from {{ $value }} of the vehicles."
+          action: Those events are lost. Check that ingest has their topic prefix, and keeps its session.
+
+      - alert: DmdScrapeFailing
+        expr: up{job="dmdd"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped. Its guard may well be running."
+          action: Check the service, and that `http.listen` is an address that Prometheus reaches.
+
+  # These read many series of each vehicle, and must not keep a fault's alert waiting.
+  - name: dmdd-trends
+    interval: 2m
+    rules:
       # Within a tenth of the band from either limit.
       - alert: DmdRailNearLimit
         expr: |
@@ -71,49 +117,101 @@ groups:
           summary: "Reads of {{ $labels.chip }} on {{ $labels.device }} keep failing."
           action: Check the bus and its connectors, before a lasting silence latches a fault.
 
-      - alert: DmdWarning
+  # These remember only the few vehicles that are in trouble.
+  - name: dmdd-memory
+    interval: 1m
+    rules:
+      # The newest sign of a latch. Its times are the vehicle's, so the order of arrival is no matter.
+      - record: device_fault:dmdd_latch_seen:timestamp
         expr: |
-          group by (device, warning) (
-            dmdd_warning_info{warning!="park_unconfirmed"} and on (device) dmdd_warnings > 0
+          max by (device, fault) (topk by (device) (1,
+            label_replace(
+              timestamp(dmdd_fault_info) and on (device) dmdd_state{state="fault"} == 1,
+              "sign", "state", "", ""
+            )
+            or label_replace(
+              last_over_time(dmdd_reported_fault_timestamp_seconds[1h]), "sign", "event", "", ""
+            )
+            or last_over_time(device_fault:dmdd_latched:timestamp[3d])
+          ))
+
+      # The newest sign that such a vehicle was free.
+      - record: device:dmdd_latch_freed:timestamp
+        expr: |
+          max by (device) (
+            (timestamp(dmdd_state{state="fault"}) and dmdd_state{state="fault"} == 0)
+            or label_replace(
+              last_over_time(dmdd_reported_clear_timestamp_seconds[1h]), "sign", "event", "", ""
+            )
+            or last_over_time(device:dmdd_latch_freed:timestamp[3d])
           )
-        for: 10m
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $labels.device }} warns of {{ $labels.warning }}."
-          action: The unit's status page and its `warning` event give the details.
+          and on (device) device_fault:dmdd_latch_seen:timestamp
+
+      - record: device_fault:dmdd_latched:timestamp
+        expr: |
+          device_fault:dmdd_latch_seen:timestamp unless on (device)
+          device_fault:dmdd_latch_seen:timestamp < on (device) device:dmdd_latch_freed:timestamp
+
+      # Drops are made offline, so there is no earlier sample within reach of `increase`.
+      - record: device:dmdd_events_dropped:last
+        expr: |
+          max by (device) (
+            dmdd_outbox_dropped_total{kind="events"} > 0
+            or (
+              dmdd_outbox_dropped_total{kind="events"}
+              and on (device) device:dmdd_events_dropped:last
+            )
+          )
+          or last_over_time(device:dmdd_events_dropped:last[3d])
 
       - alert: DmdEventsDropped
-        expr: max by (device) (increase(dmdd_outbox_dropped_total{kind="events"}[1h])) > 0
+        expr: |
+          device:dmdd_events_dropped:last > min_over_time(device:dmdd_events_dropped:last[1h])
+          or device:dmdd_events_dropped:last > (
+            last_over_time(device:dmdd_events_dropped:last[3d] offset 1h)
+            or 0 * device:dmdd_events_dropped:last
+          )
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.device }} dropped events, and a fault may be among them."
           action: Run `dmdd report` on the unit. Check its disk, and raise `outbox.max_megabytes`.
 
-      - alert: DmdScrapeFailing
-        expr: up{job="dmdd"} == 0
-        for: 5m
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $labels.instance }} cannot be scraped. Its guard may well be running."
-          action: Check the service, and that `http.listen` is an address that Prometheus reaches.
+  # These remember every vehicle, so they run seldom.
+  - name: dmdd-hourly
+    interval: 1h
+    rules:
+      - record: device:dmdd_last_heard:timestamp
+        expr: |
+          max by (device) (max_over_time(dmdd_telemetry_timestamp_seconds[6h]))
+          or last_over_time(device:dmdd_last_heard:timestamp[3d])
 
-  # These look back over days, so they run seldom.
+      - record: device_budget:dmdd_life_budget_used:ratio
+        expr: |
+          max by (device, budget) (
+            last_over_time(dmdd_life_budget_used_seconds_total[6h])
+            / last_over_time(dmdd_life_budget_limit_seconds[6h])
+          )
+          or last_over_time(device_budget:dmdd_life_budget_used:ratio[3d])
+
   - name: dmdd-slow
     interval: 4m
     rules:
       - alert: DmdBudgetNearlyUsed
-        expr: |
-          max by (device, budget) (
-            last_over_time(dmdd_life_budget_used_seconds_total[7d])
-            / last_over_time(dmdd_life_budget_limit_seconds[7d])
-          ) > 0.9
+        expr: last_over_time(device_budget:dmdd_life_budget_used:ratio[2h]) > 0.9
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.device }} has used {{ $value | humanizePercentage }} of {{ $labels.budget }}."
           action: Read `dmdd report`, and plan to replace the DMD.
 
+      - record: device:dmdd_silence:seconds
+        expr: |
+          time() - (
+            max by (device) (max_over_time(dmdd_telemetry_timestamp_seconds[2h]))
+            or last_over_time(device:dmdd_last_heard:timestamp[2h])
+          )
+
       - alert: DmdVehicleSilent
-        expr: time() - max by (device) (max_over_time(dmdd_telemetry_timestamp_seconds[14d])) > 7 * 86400
+        expr: device:dmdd_silence:seconds > 7 * 86400
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.device }} has sent no telemetry for a week."
@@ -121,11 +219,14 @@ groups:
 
   - name: dmdd-ingest
     rules:
-      # Quiet where there has been no bridge for a day, as on a bench.
-      - alert: DmdIngestDown
+      - record: kind:dmdd_ingest_subscribed:seen
         expr: |
-          group by (kind) (last_over_time(dmdd_ingest_subscribed[1d]))
-          unless on (kind) dmdd_ingest_subscribed == 1
+          group by (kind) (dmdd_ingest_subscribed{kind=~"events|telemetry"})
+          or last_over_time(kind:dmdd_ingest_subscribed:seen[3d])
+
+      # Quiet where there has never been a bridge, as on a bench.
+      - alert: DmdIngestDown
+        expr: kind:dmdd_ingest_subscribed:seen unless on (kind) dmdd_ingest_subscribed == 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -140,8 +241,32 @@ groups:
           summary: The store is down or busy, and the bridges are retrying.
           action: Mend the store. Messages wait at the broker until its queue is full.
 
+      - alert: DmdIngestArchiveFailing
+        expr: sum(rate(dmdd_ingest_archive_retries_total[2m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The archive is down or full, and the bridges are retrying.
+          action: Mend the database. Messages wait at the broker until its queue is full.
+
+      # A bridge may find the loss before its first scrape.
+      - alert: DmdIngestSessionLost
+        expr: |
+          group(
+            increase(dmdd_ingest_lost_sessions_total[1h]) > 0
+            or (
+              dmdd_ingest_lost_sessions_total > 0
+              unless last_over_time(dmdd_ingest_lost_sessions_total[1h] offset 1h)
+            )
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: The broker forgot a bridge's session, and the messages that waited in it.
+          action: Check the broker's persistence. `dmdd fleet status` counts what each vehicle lost.
+
+      # A broker that caps messages in flight keeps the queue to itself, and only the lag shows it.
       - alert: DmdIngestBehind
-        expr: dmdd_ingest_waiting_messages > 5000
+        expr: dmdd_ingest_lag_seconds > 120 or dmdd_ingest_waiting_messages > 5000
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -1,6 +1,7 @@
 # promtool test rules dashboards/prometheus/alerts_test.yml
 rule_files: [alerts.yml]
 evaluation_interval: 1m
+group_eval_order: [dmdd-hourly, dmdd-slow, dmdd-memory, dmdd, dmdd-trends, dmdd-ingest]
 
 tests:
   - name: a latch fires, and its end resolves though the bridged series lingers
@@ -265,3 +266,90 @@ tests:
             exp_annotations:
               summary: Messages are being dropped as rejected.
               action: The bridges' logs name the vehicles. For `rejected`, check the store's limit on late data.
+
+  - name: a bridge is behind though the broker lets it have only 32 messages
+    interval: 1m
+    input_series:
+      - {series: 'dmdd_ingest_waiting_messages{instance="one"}', values: 32x15}
+      - {series: 'dmdd_ingest_lag_seconds{instance="one"}', values: 0+50x15}
+      - {series: 'dmdd_ingest_lag_seconds{instance="two"}', values: 1x15}
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: DmdIngestBehind
+        exp_alerts:
+          - exp_labels: {instance: one, severity: warning}
+            exp_annotations:
+              summary: one is behind.
+              action: If its core is busy, run more bridges. If not, the store is too slow.
+
+  - name: an unconfirmed park fires when it arrives a day late
+    interval: 1m
+    input_series:
+      - series: 'dmdd_reported_warning_timestamp_seconds{device="a",warning="park_unconfirmed"}'
+        values: _ -86400
+      - series: 'dmdd_reported_warning_timestamp_seconds{device="b",warning="outbox_failing"}'
+        values: _ -86400
+    alert_rule_test:
+      - eval_time: 55m
+        alertname: DmdParkNotConfirmed
+        exp_alerts:
+          - exp_labels: {device: a, severity: critical}
+            exp_annotations:
+              summary: a asked for a park, and its board did not confirm it.
+              action: Take the unit out of service and check the park line. The DMD may be unprotected.
+
+  - name: events dropped offline fire on the return, and an old count does not
+    interval: 1m
+    input_series:
+      - {series: 'dmdd_outbox_dropped_total{device="first",kind="events"}', values: 0x5 _x180 7x5}
+      - {series: 'dmdd_outbox_dropped_total{device="again",kind="events"}', values: 7x5 _x180 9x5}
+      - {series: 'dmdd_outbox_dropped_total{device="old",kind="events"}', values: 7x5 _x180 7x5}
+      - {series: 'dmdd_outbox_dropped_total{device="wiped",kind="events"}', values: 7x5 _x9 0 _x170 7x5}
+    promql_expr_test:
+      - expr: group by (device) (ALERTS{alertname="DmdEventsDropped"})
+        eval_time: 190m
+        exp_samples:
+          - {labels: '{device="first"}', value: 1}
+          - {labels: '{device="again"}', value: 1}
+          - {labels: '{device="wiped"}', value: 1}
+    alert_rule_test:
+      - {eval_time: 180m, alertname: DmdEventsDropped}
+      - {eval_time: 260m, alertname: DmdEventsDropped}
+
+  - name: events that nobody heard
+    interval: 1m
+    input_series:
+      - {series: 'dmdd_mqtt_unheard_events_total{device="a"}', values: _ 2x70}
+      - {series: 'dmdd_mqtt_unheard_events_total{device="b"}', values: 0x71}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: DmdEventsUnheard
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The broker had no subscriber for events from 1 of the vehicles.
+              action: Those events are lost. Check that ingest has their topic prefix, and keeps its session.
+      - {eval_time: 65m, alertname: DmdEventsUnheard}
+
+  - name: an archive that stays down, and a session lost before the first scrape
+    interval: 1m
+    input_series:
+      - {series: 'dmdd_ingest_archive_retries_total{instance="one"}', values: 0+12x10}
+      - {series: 'dmdd_ingest_lost_sessions_total{instance="one"}', values: 1x70}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: DmdIngestArchiveFailing}
+      - eval_time: 8m
+        alertname: DmdIngestArchiveFailing
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The archive is down or full, and the bridges are retrying.
+              action: Mend the database. Messages wait at the broker until its queue is full.
+      - eval_time: 8m
+        alertname: DmdIngestSessionLost
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The broker forgot a bridge's session, and the messages that waited in it.
+              action: Check the broker's persistence. `dmdd fleet status` counts what each vehicle lost.
+      - {eval_time: 65m, alertname: DmdIngestSessionLost}

@@ -9,6 +9,7 @@ storage:
 
 rule_files:
   - alerts.yml
+  - fleet.yml
 
 scrape_configs:
   - job_name: dmdd-ingest

@@ -8,14 +8,13 @@ import pytest
 import yaml
 
 from tests.fleet.rig import Vehicles
+from tests.support import grafana
 from tests.support.bench import Bench
 from tests.support.servers.ingest import Ingest
 from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.servers.prometheus import Prometheus
-from tests.support.tools import ROOT
 from tests.support.waiting import wait_for
 
-SHIPPED = ROOT / "dashboards/prometheus"
 LATE_S = 2 * 86_400
 MORE_SIGNALS = """[signals]
 window = { chip = "board", channel = "temp3" }
@@ -47,13 +46,13 @@ rate_hz = 5
     return bench
 
 
-def shipped_config(job, target):
+def shipped_config(rules, job, target):
     """The shipped rules and one of the shipped jobs, aimed at `target`."""
-    jobs = yaml.safe_load((SHIPPED / "prometheus.yml").read_text())["scrape_configs"]
+    jobs = yaml.safe_load((grafana.RULES / "prometheus.yml").read_text())["scrape_configs"]
     [scrape] = [entry for entry in jobs if entry["job_name"] == job]
     scrape.pop("dns_sd_configs", None)
     scrape["static_configs"] = [{"targets": [target]}]
-    return {"rule_files": [str(SHIPPED / "alerts.yml")], "scrape_configs": [scrape]}
+    return {"rule_files": [rules], "scrape_configs": [scrape]}
 
 
 @pytest.fixture(scope="session")
@@ -61,6 +60,7 @@ def drive(tmp_path_factory):
     """`moments` are the times at which it ran, was parked for heat, and was in fault.
 
     The vehicle `tunnel` is the same drive, two days ago, and its messages have only just come.
+    The vehicle `garage` was last heard an hour ago.
     """
     folder = tmp_path_factory.mktemp("drive")
     with ExitStack() as stack:
@@ -68,10 +68,12 @@ def drive(tmp_path_factory):
         heard = stack.enter_context(Subscriber(broker.port))
         bench = stack.enter_context(full_board(folder, broker))
         unit = f"127.0.0.1:{bench.port}"
-        scraped = stack.enter_context(Prometheus(folder, config=shipped_config("dmdd", unit)))
-        bridged = Prometheus(folder)
-        bridge = stack.enter_context(Ingest(folder, broker.url, bridged.write_url))
-        bridged.configure(shipped_config("dmdd-ingest", bridge.address))
+        rules = grafana.write_rules(folder / "rules.yml", "1s")
+        scraped = Prometheus(folder, config=shipped_config(rules, "dmdd", unit))
+        stack.enter_context(scraped)
+        bridged, archive = Prometheus(folder), ("--archive", str(folder / "archive.sqlite"))
+        bridge = stack.enter_context(Ingest(folder, broker.url, bridged.write_url, *archive))
+        bridged.configure(shipped_config(rules, "dmdd-ingest", bridge.address))
         stack.enter_context(bridged)
         bridge.wait(telemetry=1, events=1)
         moments = {}
@@ -80,6 +82,7 @@ def drive(tmp_path_factory):
             for store in (scraped, bridged):
                 for condition in conditions:
                     store.wait(condition)
+            bridged.wait(f"timestamp(rules_done) > {time.time()}")
             moments[name] = time.time()
 
         bench.start("run")
@@ -89,7 +92,7 @@ def drive(tmp_path_factory):
             "dmdd_life_landed_duty_ratio and on () dmdd_life_observed_seconds_total > 0",
         )
         bridged.wait("count_over_time(dmdd_ingest_messages_total[1h]) > 2")
-        moments["running"] = time.time()
+        mark("running")
         bench.write("temp3", 95_000)
         mark("warned", "dmdd_warning_info", "dmdd_life_over_limit_seconds_total > 0")
         bench.set_celsius(85)
@@ -97,18 +100,22 @@ def drive(tmp_path_factory):
         bench.set_celsius(30)
         bench.wait_state("running")
         bench.set_rail("vbias", 12)
-        mark("fault", "dmdd_fault_info", "dmdd_life_faults_total")
+        mark("fault", "dmdd_fault_info", "dmdd_life_faults_total", "dmdd_fault_memory_entries > 0")
         scraped.wait('ALERTS{alertname="DmdFault"}')
         fault_time = heard.wait("events", kind="fault")["time"]
 
         bench.__exit__()
         late = [p for leaf in ("events", "telemetry") for p in heard.payloads(leaf)]
+        first = heard.wait("telemetry", state="running")
         with Vehicles(broker.port) as vehicles:
             vehicles.send(*(p | {"device": "tunnel", "time": p["time"] - LATE_S} for p in late))
+            vehicles.send(first | {"device": "garage", "time": first["time"] - 3600})
         bridged.wait('dmdd_reported_fault_timestamp_seconds{device="tunnel"}')
         bridged.wait('last_over_time(dmdd_fault_info{device="tunnel"}[3d])')
         wait_for(lambda: bridge.counts()["waiting_messages"] == 0)
-        moments["late"] = time.time()
+        for query in ("device:dmdd_silence_seconds:top", "dmdd_archive_latched_vehicles"):
+            bridged.wait(query)
+        mark("late")
         yield SimpleNamespace(
             feeds={"scraped": (scraped, unit), "bridged": (bridged, "hud-01")},
             moments=moments,

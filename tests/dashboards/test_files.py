@@ -4,18 +4,23 @@ import itertools
 import json
 import re
 import subprocess
+from contextlib import closing
 
 import pytest
 import yaml
 
 from dashboards import generate
 from dmdd.cli.ingest import command as ingest
+from dmdd.fleet.archive.writer import Archive
 from dmdd.fleet.store.series import TABLES
 from dmdd.fleet.tally import Tally
+from tests.support import grafana
 from tests.support.tools import ROOT, tool
 
 FOLDER = ROOT / "dashboards"
 BOARDS = sorted((FOLDER / "grafana").iterdir())
+MANUAL = ROOT / "docs/dashboards.md"
+RULES = [rule for group in grafana.rule_groups() for rule in group["rules"]]
 
 
 def load(name):
@@ -30,7 +35,7 @@ def test_the_committed_json_is_what_the_generator_writes():
 @pytest.mark.parametrize("path", BOARDS, ids=lambda path: path.stem)
 def test_panels_are_described_have_units_and_tile_the_page(path):
     board = json.loads(path.read_text())
-    assert [choice["name"] for choice in board["templating"]["list"]][:2] == ["source", "device"]
+    assert [choice["name"] for choice in board["templating"]["list"]][:2] == ["source", "archive"]
     cells = []
     for panel in board["panels"]:
         x, y, w, h = (panel["gridPos"][key] for key in "xywh")
@@ -38,18 +43,32 @@ def test_panels_are_described_have_units_and_tile_the_page(path):
         if panel["type"] != "row":
             assert panel["description"]
             assert panel["fieldConfig"]["defaults"]["unit"]
-            assert panel["datasource"]["uid"] == "${source}"
+            is_sql = "rawSql" in panel["targets"][0]
+            assert panel["datasource"]["uid"] == ("${archive}" if is_sql else "${source}")
     assert sorted(cells) == list(itertools.product(range(24), range(len(cells) // 24)))
 
 
-def test_every_metric_that_is_named_exists():
+def test_every_metric_that_is_named_exists(tmp_path):
     known = {family.name for table in TABLES.values() for family in table}
     known |= {sample.name for family in Tally().collect() for sample in family.samples}
-    for path in (*BOARDS, *(FOLDER / "prometheus").iterdir(), ROOT / "docs/fleet.md"):
-        assert set(re.findall(r"\bdmdd_\w+", path.read_text())) <= known, path
+    known |= {rule.get("record") for rule in RULES}
+    with closing(Archive(str(tmp_path / "archive"))) as archive:
+        archive.open()
+        known |= {family.name for family in archive.metrics()} | {"dmdd_ingest_probe"}
+    for path in (*BOARDS, *grafana.RULES.iterdir(), ROOT / "docs/fleet.md", MANUAL):
+        assert set(re.findall(r"\b(?:\w+:)?dmdd_[\w:]*\w", path.read_text())) <= known, path
 
 
-@pytest.mark.parametrize("command", ["check config prometheus.yml", "test rules alerts_test.yml"])
+def test_the_fleet_dashboard_reads_no_series_that_every_vehicle_has():
+    text = (FOLDER / "grafana/fleet.json").read_text()
+    raw = set(re.findall(r"(?<![\w:])dmdd_(?!ingest_|archive_)\w+", text))
+    assert raw == {"dmdd_reported_fault_timestamp_seconds", "dmdd_event_timestamp_seconds"}
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["check config prometheus.yml", "test rules alerts_test.yml", "test rules lasting_test.yml"],
+)
 def test_promtool_passes(command):
     arguments = [tool("promtool"), *command.split()]
     result = subprocess.run(arguments, cwd=FOLDER / "prometheus", capture_output=True, text=True)
@@ -57,10 +76,10 @@ def test_promtool_passes(command):
 
 
 def test_every_alert_is_seen_to_fire_says_what_to_do_and_is_in_the_docs():
-    rules = [rule for group in load("prometheus/alerts.yml")["groups"] for rule in group["rules"]]
+    rules = [rule for rule in RULES if "alert" in rule]
     cases = load("prometheus/alerts_test.yml")["tests"]
     fired = {c["alertname"] for case in cases for c in case["alert_rule_test"] if "exp_alerts" in c}
-    documented = set(re.findall(r"`(Dmd\w+)`", (ROOT / "docs/fleet.md").read_text()))
+    documented = set(re.findall(r"`(Dmd\w+)`", MANUAL.read_text()))
     assert {rule["alert"] for rule in rules} == fired == documented
     assert all(rule["annotations"]["action"] for rule in rules)
 
@@ -75,7 +94,8 @@ def test_the_compose_file_joins_up():
     [provider] = load("provisioning/dashboards/dmdd.yml")["providers"]
     assert sources[provider["options"]["path"]] == generate.FOLDER
     flags = ingest.make_context("ingest", services["ingest"]["command"]).params
-    [source] = load("provisioning/datasources/dmdd.yml")["datasources"]
+    source, archive = load("provisioning/datasources/dmdd.yml")["datasources"]
+    assert flags["archive"].endswith(f"@{archive['url']}/{archive['jsonData']['database']}")
     assert flags["remote_write"] == f"{source['url']}/api/v1/write"
     [scrape] = load("prometheus/prometheus.yml")["scrape_configs"][0]["dns_sd_configs"]
     assert (scrape["names"], flags["listen"]) == (["ingest"], f"0.0.0.0:{scrape['port']}")

@@ -1,32 +1,30 @@
 """Every query of every dashboard, against a real Prometheus that the real daemon has fed."""
 
-import json
 import math
 import re
 
 import pytest
 
-from tests.support.tools import ROOT
+from tests.support.grafana import BOARDS, promql, targets
 from tests.support.waiting import wait_for
 
-BOARDS = {p.stem: json.loads(p.read_text()) for p in (ROOT / "dashboards/grafana").iterdir()}
 FEEDS = ["scraped", "bridged"]
 CASES = [
     (board, feed) for board in BOARDS for feed in FEEDS if (board, feed) != ("fleet", "scraped")
 ]
 
 
-def ask(drive, feed, board, target, at, device=None):
+def ask(drive, feed, target, at):
     """As Grafana would: variables filled in, and a graph asked for over a range."""
-    store, own_device = drive.feeds[feed]
+    store, device = drive.feeds[feed]
     values = {
-        "device": device or (".*" if board == "fleet" else own_device),
+        "device": device,
         "rail": "vbias",
         "__range": "3600s",
         "__interval": "2s",
         "__rate_interval": "1m",
     }
-    query = re.sub(r"\$([a-z_]+)", lambda match: values[match[1]], target["expr"])
+    query = promql(target, **values)
     if target.get("instant"):
         return [(s["metric"], float(s["value"][1])) for s in store.query(query, time=at)]
     series = store.api("query_range", query=query, start=at - 600, end=at, step=2)["result"]
@@ -35,28 +33,26 @@ def ask(drive, feed, board, target, at, device=None):
 
 def shown(drive, feed, board, title, moment):
     [panel] = [p for p in BOARDS[board]["panels"] if p["title"] == title and "targets" in p]
-    return ask(drive, feed, board, panel["targets"][0], drive.moments[moment])
+    return ask(drive, feed, panel["targets"][0], drive.moments[moment])
 
 
 @pytest.mark.parametrize(("board", "feed"), CASES)
 def test_every_query_returns_data_with_the_labels_that_its_legend_needs(drive, board, feed):
     empty = []
-    for panel in BOARDS[board]["panels"]:
-        for target in panel.get("targets", []):
-            found = [
-                p for at in drive.moments.values() for p in ask(drive, feed, board, target, at)
-            ]
-            needed = set(re.findall(r"{{(\w+)}}", target.get("legendFormat", "")))
-            assert all(needed <= labels.keys() and math.isfinite(v) for labels, v in found), target
-            if not found:
-                empty.append((panel["title"], target["expr"]))
+    for title, target in targets(board, "expr"):
+        found = [p for at in drive.moments.values() for p in ask(drive, feed, target, at)]
+        needed = set(re.findall(r"{{(\w+)}}", target.get("legendFormat", "")))
+        assert all(needed <= labels.keys() and math.isfinite(v) for labels, v in found), target
+        if not found:
+            empty.append((title, target["expr"]))
     assert empty == []
 
 
-@pytest.mark.parametrize(("board", "feed"), CASES)
+@pytest.mark.parametrize("board", ["vehicle", "life"])
+@pytest.mark.parametrize("feed", FEEDS)
 def test_the_variables_have_choices(drive, board, feed):
     store, device = drive.feeds[feed]
-    for variable in BOARDS[board]["templating"]["list"][1:]:
+    for variable in BOARDS[board]["templating"]["list"][2:]:
         series, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
         match = {"match[]": series.replace("$device", device)}
         choices = store.api(f"label/{label}/values", **match)
@@ -79,12 +75,14 @@ def test_a_vehicle_shows_what_its_board_did(drive, feed):
     assert shown(drive, feed, "vehicle", "Least rail margin", "fault") == []
     assert shown(drive, feed, "vehicle", "Latched fault", "running") == []
     assert shown(drive, feed, "vehicle", "Latched fault", "fault") == [({"fault": "vbias_low"}, 1)]
+    assert shown(drive, feed, "vehicle", "Fault memory", "running") == []
+    assert shown(drive, feed, "vehicle", "Fault memory", "fault") == [({"fault": "vbias_low"}, 1)]
 
 
 @pytest.mark.parametrize(("board", "feed"), CASES)
 def test_the_fault_is_annotated_once(drive, board, feed):
     [annotation] = BOARDS[board]["annotations"]["list"]
-    marks = ask(drive, feed, board, annotation, drive.moments["fault"] + 2)
+    marks = ask(drive, feed, annotation, drive.moments["fault"] + 2)
     [(fault, time_s)] = {(labels["fault"], time_ms / 1000) for labels, time_ms in marks}
     assert fault == "vbias_low"
     if feed == "bridged":
@@ -99,8 +97,9 @@ def test_the_fleet_shows_who_is_parked_latched_and_silent(drive):
 
     assert {"device": "hud-01", "hold": "hot"} in labels("Who is parked", "hot")
     assert labels("Who is parked", "fault") == labels("Still latched", "hot") == []
-    assert labels("Still latched", "fault") == [{"device": "hud-01"}]
-    assert labels("Longest silent", "late") == [{"device": "tunnel"}]
+    assert labels("Still latched", "fault") == [{"device": "hud-01", "fault": "vbias_low"}]
+    assert {"device": "tunnel", "fault": "vbias_low"} in labels("Still latched", "late")
+    assert labels("Longest silent", "late") == [{"device": "garage"}]
 
 
 def test_a_fault_that_comes_two_days_late_is_on_the_last_hours_fleet_dashboard(drive):
