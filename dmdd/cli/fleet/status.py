@@ -70,7 +70,7 @@ def _show(vehicles: list[dict[str, Any]], totals: dict[str, int]) -> None:
     )
     total = sum(totals.values())
     by_state = ", ".join(f"{count:,} {cell(state)}" for state, count in totals.items())
-    cut = f" The first {len(vehicles):,} are shown; --limit shows more." * (len(vehicles) < total)
+    cut = f" The table stops at {len(vehicles):,}; --limit shows more." * (len(vehicles) < total)
     click.echo(f"\n{counted(total, 'vehicle')}: {by_state}.{cut}")
     for vehicle in vehicles:
         if faults := [fault for fault in vehicle.get("faults") or () if isinstance(fault, dict)]:

@@ -66,7 +66,7 @@ def test_status_leads_with_the_newest_latch_and_says_when_it_shows_only_some(des
         "Device  State  Last heard (UTC)     Missing  Labels               Fault",
         "b       fault  2027-01-13 08:00:00           model=van region=us  vdd_low: vbias is 12 V",
         "",
-        "5 vehicles: 2 fault, 2 running, 1 unknown. The first 1 are shown; --limit shows more.",
+        "5 vehicles: 2 fault, 2 running, 1 unknown. The table stops at 1; --limit shows more.",
     ]
 
 

@@ -8,17 +8,21 @@ from dmdd.guard.records import black_box
 from tests.fleet.archive.desk import BOX, pieces
 from tests.support.scripted import MIRROR_RAILS_OFF, ScriptedBoard
 
+SUPPLY = {"supply": {"driver": "signal", "chip": "board", "channel": "supply", "min_volts": 8.5}}
 
-def recorded(at_fault, before_discharge=None, later=None):
-    board = ScriptedBoard().started()
-    board.sensors.values["vbias"] = 17.7
+
+def recorded(at_fault, before_discharge=None, later=None, conditions=None):
+    board = ScriptedBoard(conditions=conditions or {})
+    board.sensors.values["supply"] = 13.0
+    board.started().sensors.values["vbias"] = 17.7
     board.run(0.3).sensors.values.update(at_fault)
-    board.until("fault")
-    guard, fault_s = board.guard, board.happened("fault")[-1].at_s
+    while board.line.on:
+        board.step()
     board.sensors.values.update(before_discharge or {})
     board.run(0.02).sensors.values.update(MIRROR_RAILS_OFF)
     board.run(0.1).sensors.values.update(later or {})
-    board.run(0.38)
+    board.run(0.7)
+    guard, fault_s = board.guard, board.happened("fault")[-1].at_s
     window = guard.recorder.window(fault_s - 5, fault_s + 0.5)
     about = {"device": "hud-01", "dmd": "DLP3940S-Q1"}
     return black_box.encode(about, guard.faults.latched, guard.core.rules, fault_s, window)
@@ -37,10 +41,16 @@ def recorded(at_fault, before_discharge=None, later=None):
         ([{"vdd": None}], "vdd.timeout_s=2", "undecided"),
     ],
 )
-def test_what_a_change_would_have_done(file_desk, story, threshold, outcome):
-    file_desk.send(*pieces(recorded(*story)))
+@pytest.mark.parametrize("conditions", [None, SUPPLY], ids=["at once", "after judging"])
+def test_what_a_change_would_have_done(file_desk, story, threshold, outcome, conditions):
+    file_desk.send(*pieces(recorded(*story, conditions=conditions)))
     (replay,) = file_desk.ask("replay", "--set", threshold)["replays"]
     assert (replay["outcome"], replay["prevented"]) == (outcome, outcome == "prevented")
+
+
+def test_a_higher_supply_limit_would_have_put_a_fault_down_to_the_car(file_desk):
+    file_desk.send(*pieces(recorded({"vbias": 15.0, "supply": 9.0}, conditions=SUPPLY)))
+    assert file_desk.ask("replay", "--set", "supply.min_volts=9.5")["totals"] == {"prevented": 1}
 
 
 def test_it_says_which_faults_of_a_fleet_and_goes_on_past_a_bad_record(desk):
