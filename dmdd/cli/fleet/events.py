@@ -6,11 +6,13 @@ import click
 
 from dmdd.cli._options import json_option
 from dmdd.cli.fleet.options import ROWS_SHOWN, asks_archive, limit_option
-from dmdd.cli.fleet.output import print_rows, print_table, when
+from dmdd.cli.fleet.output import print_newest, print_rows, when
 
 if TYPE_CHECKING:
     from dmdd.fleet.archive.reader import Reader
     from dmdd.fleet.archive.selection import Selection
+
+SHOWN_KEYS = "device", "kind", "name", "message"
 
 
 @click.command("events")
@@ -36,20 +38,9 @@ def command(
         print_rows("events", archive.events(selection, kinds, limit))
         return
     limit = limit or ROWS_SHOWN
-    events = list(archive.events(selection, kinds, limit + 1))
-    if not events:
-        click.echo("No event matches.")
-        return
-    shown = events[-limit:]
-    times = [when(e["time"]) + "*" * (e["dated_by"] != "vehicle") for e in shown]
-    print_table(
-        ("Time (UTC)", "Device", "Kind", "Name", "Message"),
-        (
-            (time, e["device"], e["kind"], e["name"], e["message"])
-            for time, e in zip(times, shown, strict=True)
-        ),
-    )
-    if any(time.endswith("*") for time in times):
-        click.echo("* Then or earlier: the vehicle's clock was not set.")
-    if len(events) > limit:
-        click.echo(f"These are the newest {limit:,}; --limit shows more.")
+    rows = [
+        (when(e["time"]) + "*" * (e["dated_by"] != "vehicle"), *(e[key] for key in SHOWN_KEYS))
+        for e in archive.events(selection, kinds, limit + 1)
+    ]
+    headings = "Time (UTC)", *map(str.title, SHOWN_KEYS)
+    print_newest("event", headings, rows, limit, "Or earlier: the vehicle's clock was not set.")

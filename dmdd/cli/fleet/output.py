@@ -41,6 +41,20 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     console().print(table)
 
 
+def print_newest(
+    noun: str, headings: Sequence[str], rows: Sequence[Sequence[object]], limit: int, footnote: str
+) -> None:
+    """Give one row more than `limit`, if there is one. The footnote is for a * in a first cell."""
+    if not rows:
+        click.echo(f"No {noun} matches.")
+        return
+    print_table(headings, rows[-limit:])
+    if any(str(row[0]).endswith("*") for row in rows[-limit:]):
+        click.echo(f"* {footnote}")
+    if len(rows) > limit:
+        click.echo(f"These are the newest {limit:,}; --limit shows more.")
+
+
 def cell(value: object) -> str:
     """On one line, so that a vehicle's text cannot pass for another row."""
     text = "" if value is None else str(value)

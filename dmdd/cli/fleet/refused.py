@@ -6,7 +6,7 @@ import click
 
 from dmdd.cli._options import json_option
 from dmdd.cli.fleet.options import ROWS_SHOWN, asks_archive, limit_option, reason_option
-from dmdd.cli.fleet.output import print_rows, print_table, when
+from dmdd.cli.fleet.output import print_newest, print_rows, when
 
 if TYPE_CHECKING:
     from dmdd.fleet.archive.reader import Reader
@@ -35,18 +35,9 @@ def command(
         print_rows("refused", archive.refusals(selection, reasons, limit))
         return
     limit = limit or ROWS_SHOWN
-    refused = list(archive.refusals(selection, reasons, limit + 1))
-    if not refused:
-        click.echo("No refused message matches.")
-        return
-    print_table(
-        ("Received (UTC)", "Topic", "Reason", "Why"),
-        (
-            (when(r["received"]), r["topic"], r["reason"] + "*" * r["to_be_resent"], r["why"])
-            for r in refused[-limit:]
-        ),
-    )
-    if any(refusal["to_be_resent"] for refusal in refused[-limit:]):
-        click.echo("* Waiting for ingest to try it again.")
-    if len(refused) > limit:
-        click.echo(f"These are the newest {limit:,}; --limit shows more.")
+    rows = [
+        (when(r["received"]) + "*" * r["to_be_resent"], r["topic"], r["reason"], r["why"])
+        for r in archive.refusals(selection, reasons, limit + 1)
+    ]
+    headings = "Received (UTC)", "Topic", "Reason", "Why"
+    print_newest("refused message", headings, rows, limit, "Waiting for ingest to try it again.")

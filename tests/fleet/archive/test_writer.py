@@ -139,6 +139,7 @@ def test_a_refused_message_can_be_sent_again(desk, monkeypatch):
 
     marked = desk.ask("resend", "--reason", "rejected", "--reason", "oversized")
     assert marked == {"marked": 2, "too_large": 1}
+    assert "* Waiting for ingest" in desk.run("refused").stdout
     assert archive.resends() == [taken, hopeless]
     assert archive.resends() == []
     later = time.time() + refusals.LEASE_S + 1
