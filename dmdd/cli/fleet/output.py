@@ -1,5 +1,6 @@
 """Rows from the archive, for people and for programs."""
 
+import contextlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
@@ -16,14 +17,22 @@ ROWS_AT_ONCE = 1000
 
 def print_rows(key: str, rows: Iterable[Mapping[str, object]], **more: object) -> None:
     """One JSON object, written as the rows come: there may be millions."""
-    encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
     remaining, separator = iter(rows), "\n"
     some = list(islice(remaining, ROWS_AT_ONCE))  # a failing query then prints nothing
-    click.echo(encode({**more, key: []}).removesuffix("]}"), nl=False)
+    click.echo(_encoded([{**more, key: []}]).removesuffix("]}"), nl=False)
     while some:
-        click.echo(separator + ",\n".join(map(encode, some)), nl=False)
+        click.echo(separator + _encoded(some), nl=False)
         some, separator = list(islice(remaining, ROWS_AT_ONCE)), ",\n"
     click.echo("\n]}")
+
+
+def _encoded(rows: Sequence[Mapping[str, object]]) -> str:
+    """A line each, in ASCII, so that no locale can spoil it."""
+    from pydantic_core import to_json
+
+    with contextlib.suppress(ValueError):  # three times as quick, but it escapes too little
+        return b",\n".join(map(to_json, rows)).decode("ascii")
+    return ",\n".join(json.dumps(row, separators=(",", ":")) for row in rows)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from sqlalchemy import Engine, QueuePool, create_engine
 
 from dmdd.errors import InputError, import_extra
-from dmdd.net.credentials import read_secret
 
 PATIENCE_S = 30  # for a lock, and for a server that has gone quiet
 _FORMS = "--archive must be a file's path, or postgresql://[USER@]HOST[:PORT]/DATABASE"
@@ -64,7 +63,7 @@ def _postgresql(url: str, password_file: Path | None) -> Address:
 
     def settings() -> dict[str, Any]:
         """The file is read for each connection, so the password can change while we run."""
-        secret = {"password": read_secret(password_file)} if password_file else {}
+        secret = {"password": _password(password_file)} if password_file else {}
         return {**_POSTGRESQL_DEFAULTS, **given, **secret, "client_encoding": "utf8"}
 
     settings()  # a bad file is reported now
@@ -76,3 +75,9 @@ def _postgresql(url: str, password_file: Path | None) -> Address:
     )
     shown = f"postgresql://{user and user + '@'}{host}{port and ':' + port}/{name}"
     return Address(shown, engine)
+
+
+def _password(file: Path) -> str:
+    from dmdd.net.credentials import read_secret  # slow to import, and seldom needed
+
+    return read_secret(file)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 from sqlalchemy import ColumnElement, Select, func, select
@@ -126,7 +127,7 @@ class Reader:
             result = connection.execute(query.execution_options(yield_per=rows_at_once))
             keys = list(map(str, result.keys()))
             for rows in result.partitions():
-                yield from [dict(zip(keys, row, strict=False)) for row in rows]
+                yield from map(dict, map(zip, repeat(keys), rows))
 
 
 def _vehicles(selection: Selection, states: tuple[str, ...]) -> list[Condition]:
