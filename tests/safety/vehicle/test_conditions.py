@@ -1,0 +1,77 @@
+import pytest
+
+from tests.support.car import Car
+from tests.support.rig import STEP_S
+
+
+@pytest.mark.parametrize(
+    ("change", "hold"),
+    [({"battery": 8.49}, "supply"), ({"battery": 18.01}, "supply"), ({"key": 0.0}, "ignition")],
+)
+def test_an_unmet_condition_parks_under_its_name_and_comes_back_by_itself(change, hold):
+    car = Car().started()
+    assert car.set(**change).until("parked") == 2 * STEP_S
+    assert (car.run(5).holds, car.core.fault) == ([hold], None)
+    assert car.core.conditions.verdicts()[hold] is False
+    assert car.set(battery=13.5, key=1.0).until("starting") == 0.125 + STEP_S
+
+
+@pytest.mark.parametrize("volts", [8.5, 18.0])
+def test_a_supply_on_its_limit_is_met(volts):
+    assert Car().set(battery=volts).started().run(0.5).entered == []
+
+
+@pytest.mark.parametrize(("unmet", "short", "enough"), [(6, 8.99, 9), (24, 17.51, 17.5)])
+def test_it_must_come_back_by_its_hysteresis(unmet, short, enough):
+    car = Car().started().set(battery=unmet).run(0.1)
+    assert car.set(battery=short).run(1).holds == ["supply"]
+    assert car.set(battery=enough).run(0.2).state == "running"
+
+
+def test_a_supply_that_chatters_does_not_blink_the_display():
+    car = Car().started()
+    for _ in range(20):
+        car.set(battery=6.0).run(0.02).set(battery=13.5).run(0.1)
+    assert [state for state, _ in car.entered] == ["parked"]
+
+
+@pytest.mark.parametrize("glitch", [0.0, None])
+def test_one_glitch_does_not_park(glitch):
+    car = Car().started()
+    for _ in range(10):
+        car.read(battery=glitch)
+        car.read("battery")
+    assert car.run(0.5).entered == []
+
+
+def test_a_start_waits_for_a_reading_that_is_in_doubt():
+    car = Car().started()
+    car.request("park")
+    car.run(1).read(battery=0.0)
+    car.request("resume")
+    assert car.holds == ["supply"]
+
+
+@pytest.mark.parametrize("hangs", [False, True])
+def test_one_that_stays_unreadable_parks_and_in_the_end_warns(hangs):
+    car = Car().started().set(key=None)
+    car.hung = {"key"} if hangs else set()
+    assert car.until("parked") == pytest.approx(0.1, abs=2 * STEP_S)
+    assert (car.run(1).holds, car.core.warnings) == (["ignition"], {})
+    assert list(car.run(3).core.warnings) == ["key_lost"]
+    assert car.core.conditions.verdicts() == {"supply": True, "ignition": None}
+    car.hung.clear()
+    car.set(key=1.0).until("running")
+    assert car.core.warnings == {}
+
+
+def test_one_that_was_never_read_holds_the_display_off():
+    car = Car().set(battery=None).run(5)
+    assert (car.entered, car.holds) == ([], ["supply"])
+
+
+def test_a_deschedule_does_not_make_it_unreadable():
+    car = Car().started()
+    car.now_s += 60
+    car.tick()
+    assert car.run(0.5).entered == []
