@@ -48,6 +48,11 @@ def _report(config: Path) -> dict[str, Any]:
         "device": board.device.id,
         "dmd": board.profile.name,
         "signals": {name: f"{s.chip} {s.channel}" for name, s in board.signals.items()},
+        "conditions": {
+            name: {"from": condition.place, **condition.model_dump()}
+            for name, condition in board.conditions.items()
+        },
+        "recovery": board.recovery and board.recovery.model_dump(),
         "unwatched_rails": board.unwatched_rails,
         "limits": limits_for(board),
         "difference_volts": {f"{d.first}_{d.second}": d.max_volts for d in rules.differences},
@@ -80,13 +85,36 @@ def _show(config: Path, report: dict[str, Any]) -> None:
         table.add_row(name, source, allowed.get(name, ""))
     for pair, volts in report["difference_volts"].items():
         table.add_row(pair, "difference", f"{volts:g} V")
+    for name, condition in report["conditions"].items():
+        table.add_row(name, condition["from"], _when_met(condition))
     out.print(table)
     lines = [
         f"Rails are read every {report['rail_period_ms']:g} ms. "
         f"Park outputs: {', '.join(report['park'])}.",
+        _recovery(report["recovery"]),
         f"Metrics on {report['http']}. MQTT: {report['mqtt'] or 'off'}.",
         *(f"note: {note}" for note in report["notes"]),
     ]
     out.print("\n".join(lines), soft_wrap=True)
     for finding in report["findings"]:
         out.print(f"finding: {finding}", style="yellow", soft_wrap=True)
+
+
+def _when_met(condition: dict[str, Any]) -> str:
+    if condition["driver"] == "signal":
+        ends = (("from", condition["min_volts"]), ("up to", condition["max_volts"]))
+        text = " ".join(f"{word} {volts:g} V" for word, volts in ends if volts is not None)
+    elif condition["driver"] == "file":
+        text = repr(condition["met"])
+    else:
+        text = "low" if condition["active_low"] else "high"
+    return f"{text}; a condition" + " that starts a drive" * condition["starts_drive"]
+
+
+def _recovery(table: dict[str, Any] | None) -> str:
+    if table is None:
+        return "A latch is not retried."
+    return (
+        f"Retries in a drive: {table['retries']}. "
+        f"Latched drives in a row until the lock: {table['lock_after_drives']}."
+    )

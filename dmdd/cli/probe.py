@@ -12,9 +12,9 @@ import click
 from dmdd.cli._options import config_option, json_option, print_json, record_bus_option
 from dmdd.system.unix_socket import socket_address
 
-SECTIONS = ("signals", "differences", "chips", "pins", "outputs")
+SECTIONS = ("signals", "differences", "chips", "pins", "conditions", "outputs")
 FORMATS = {"volts": "{:.3f} V", "celsius": "{:.1f} °C", "percent": "{:.1f} %", "level": "{:.4g}"}
-STYLES = {"ok": "green", "off": "blue", "warning": "yellow"}
+STYLES = {"ok": "green", "off": "blue", "unmet": "yellow", "warning": "yellow"}
 
 
 @click.command("probe")
@@ -118,7 +118,7 @@ def _show(report: dict[str, Any]) -> None:
 
 def _limits(row: dict[str, Any]) -> str:
     if row["max"] is None:
-        return ""
+        return "" if row["min"] is None else f"from {row['min']:g}"
     return (
         f"up to {row['max']:.4g}" if row["min"] is None else f"{row['min']:g} to {row['max']:.4g}"
     )

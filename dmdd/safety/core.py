@@ -165,9 +165,9 @@ class Core:
 
     def holds(self, now_s: float) -> list[str]:
         """Every reason, other than a latch, for the display to be off."""
-        watch, parked = self._watch, self.state is State.PARKED
-        holds = sorted(self._requests) + watch.thermal.holds() + watch.unmet(parked, now_s)
-        if parked:
+        watch = self._watch
+        holds = sorted(self._requests) + watch.thermal.holds() + watch.conditions.holds()
+        if self.state is State.PARKED:
             if self.judging:
                 holds.append("judging")
             if watch.is_waiting(now_s):

@@ -90,7 +90,7 @@ class Latching:
     def _recover(self, now_s: float) -> None:
         conditions, recovery, machine = self._watch.conditions, self.recovery, self._machine
         # With the supply gone, feedback says nothing of the park, and a retry would be wasted.
-        supplied = conditions.all_met
+        supplied = not conditions.holds()
         if self.fault and supplied and self.feedback == "failed":
             recovery.lock(UNCONFIRMED)
         if drive := recovery.follow(conditions.in_drive(), self.fault):

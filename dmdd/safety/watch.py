@@ -99,15 +99,6 @@ class Watch:
     def in_doubt(self) -> bool:
         return self.rails.in_doubt or self.thermal.in_doubt
 
-    def unmet(self, parked: bool, now_s: float) -> list[str]:
-        """The conditions that hold the display off. A start needs a fresh, good reading of each."""
-        return [
-            self.conditions.rules[source].name
-            for source, standing in self.conditions.standings.items()
-            if standing.verdict != "met"
-            or (parked and (standing.doubted or not self.silence.answers(source, now_s)))
-        ]
-
     def is_waiting(self, now_s: float) -> bool:
         """Whether a start now would be blind, or would only end in a fault."""
         if self._rules.judges_parked_chips:
@@ -115,6 +106,10 @@ class Watch:
         return (
             self.in_doubt
             or not all(self.silence.answers(name, now_s) for name in self._awaited)
+            or any(
+                standing.met and (standing.doubted or not self.silence.answers(source, now_s))
+                for source, standing in self.conditions.standings.items()
+            )
             or not self.asserted_pins.isdisjoint(self._rules.always_armed_pins)
         )
 

@@ -126,6 +126,8 @@ class Report(TypedDict):
     observe: bool | None
     limits: feed.Limits | None
     counters: feed.Counters | None
+    conditions: NotRequired[dict[str, bool | None] | None]
+    recovery: NotRequired[feed.RecoveryStatus | None]
     landed_duty_ratio: float | None
     frames: dict[str, int] | None  # counts by outcome; null without [frames]
     service: ServiceHealth

@@ -80,6 +80,14 @@ def _states(report: Payload) -> Rows:
     return [((state,), None if now is None else state == now) for state in STATES]
 
 
+def _conditions(report: Payload) -> Rows:
+    return [((name,), met) for name, met in (report.get("conditions") or {}).items()]
+
+
+def _retries_left(report: Payload) -> Rows:
+    return (((), recovery["retries_left"]),) if (recovery := report.get("recovery")) else ()
+
+
 def _array_limits(report: Payload) -> Rows:
     if (limits := report["limits"]) is None:
         return ()
@@ -137,6 +145,10 @@ TELEMETRY = (
            ("state",), _states),
     Family("dmdd_hold_info", "Each reason for the present park.",
            ("hold",), lambda r: [((hold,), 1) for hold in r["holds"]]),
+    Family("dmdd_condition_met", "1 while a condition is met. Absent while it cannot be read.",
+           ("condition",), _conditions),
+    Family("dmdd_retries_left", "The retries that this drive has left. 0 for a locked latch.",
+           (), _retries_left),
     Family("dmdd_fault_info", "The first cause of the latch, while it is set.",
            ("fault",), lambda r: [((r["fault"]["name"],), 1)] if r["fault"] else ()),
     Family("dmdd_warning_info", "Each warning that stands now.",

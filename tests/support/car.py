@@ -39,7 +39,9 @@ class Car(Rig):
         old, self.now_s = self.core, self.now_s + 1
         self.core = Core(old.rules, self.now_s)
         kept = old.kept().after_boot() if boot else old.kept()
-        self.core.restore(old.fault if latch_stored else None, kept, unclean and not boot, self.now_s)
+        self.core.restore(
+            old.fault if latch_stored else None, kept, unclean and not boot, self.now_s
+        )
         return self
 
     def latch(self, **values):

@@ -31,6 +31,10 @@ class SignalCondition(_Condition, SignalSettings):
     )
 
     @property
+    def place(self) -> str:
+        return f"{self.chip} {self.channel}"
+
+    @property
     def band_volts(self) -> tuple[float, float]:
         low, high = self.min_volts, self.max_volts
         return -inf if low is None else low, inf if high is None else high

@@ -49,7 +49,8 @@ def _cleared_faults(report: Payload) -> Rows:
 
 
 def _ended_holds(report: Payload) -> Rows:
-    return [((hold,), None) for hold in HOLDS if hold not in report["holds"]]
+    known = (*HOLDS, *(report.get("conditions") or ()))
+    return [((hold,), None) for hold in known if hold not in report["holds"]]
 
 
 _OWN = {family.name: family for family in series.TELEMETRY}

@@ -77,9 +77,8 @@ class ConditionMonitor:
             else Standing("unreadable", failed_s=now_s)
         )
 
-    @property
-    def all_met(self) -> bool:
-        return all(standing.verdict == "met" for standing in self.standings.values())
+    def holds(self) -> list[str]:
+        return [self.rules[s].name for s, standing in self.standings.items() if not standing.met]
 
     def culprit(self, since_s: float = inf) -> str | None:
         """The first to fail, of those that stand failed or that failed since then."""

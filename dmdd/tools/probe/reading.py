@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
+from dmdd.board.inputs.conditions import SignalCondition
+from dmdd.board.inputs.signals import SignalSettings
 from dmdd.board.model import Board
+from dmdd.board.vehicle_checks import voltages
 from dmdd.hardware.chip import Chip, ChipStatus, NotReadyError, Reading
 from dmdd.hardware.ports import PortError, Ports
 from dmdd.system.clock import Clock
@@ -28,6 +31,7 @@ class Sample:
     signals: dict[str, Reading] = field(default_factory=dict)
     flags: dict[str, ChipStatus | OSError] = field(default_factory=dict)
     pins: dict[str, bool | OSError] = field(default_factory=dict)
+    conditions: dict[str, Reading] = field(default_factory=dict)  # volts, or 1 and 0
 
 
 def take_sample(
@@ -48,14 +52,23 @@ def take_sample(
             chip = settings.open(ports, clock)
             buses[settings.bus_name()].append(partial(_read_chip, board, name, chip, clock, live))
         live.signals |= {n: silence for n, signal in board.signals.items() if signal.chip == name}
+        live.conditions |= {n: silence for n, c in voltages(board).items() if c.chip == name}
         if settings.flags():
             live.flags[name] = silence
     for name, pin in board.pins.items():
         live.pins[name] = _stalled(pin.chip, stall_s)
         buses[pin.chip].append(partial(_read_pin, board, name, ports, clock, live))
+    for name, condition in board.conditions.items():
+        if not isinstance(condition, SignalCondition):
+            live.conditions[name] = _stalled(condition.place, stall_s)
+            buses[condition.place].append(
+                partial(_read_switch, name, condition.open(ports), clock, live)
+            )
     _run_side_by_side(buses.values(), stall_s)
     # A copy, which a stalled thread that wakes later cannot change.
-    return Sample({n: live.signals[n] for n in board.signals}, dict(live.flags), dict(live.pins))
+    signals = {name: live.signals[name] for name in board.signals}
+    conditions = {name: live.conditions[name] for name in board.conditions}
+    return Sample(signals, dict(live.flags), dict(live.pins), conditions)
 
 
 def _stalled(bus: str, stall_s: float) -> PortError:
@@ -77,12 +90,21 @@ def _run_side_by_side(buses: Collection[list[Callable[[], None]]], stall_s: floa
 def _read_chip(board: Board, chip_name: str, chip: Chip, clock: Clock, sample: Sample) -> None:
     for name, signal in board.signals.items():
         if signal.chip == chip_name:
-            reading = _patiently(partial(_read_channel, chip, signal.channel), clock)
-            if not isinstance(reading, OSError):
-                reading = reading * signal.gain + signal.offset
-            sample.signals[name] = reading
+            sample.signals[name] = _read_scaled(chip, signal, clock)
+    for name, supply in voltages(board).items():
+        if supply.chip == chip_name:
+            sample.conditions[name] = _read_scaled(chip, supply, clock)
     if chip_name in sample.flags:
         sample.flags[chip_name] = _patiently(chip.status, clock)
+
+
+def _read_scaled(chip: Chip, signal: SignalSettings, clock: Clock) -> Reading:
+    reading = _patiently(partial(_read_channel, chip, signal.channel), clock)
+    return reading if isinstance(reading, OSError) else reading * signal.gain + signal.offset
+
+
+def _read_switch(name: str, switch: Chip, clock: Clock, sample: Sample) -> None:
+    sample.conditions[name] = _patiently(partial(_read_channel, switch, "level"), clock)
 
 
 def _read_channel(chip: Chip, channel: str) -> Reading:

@@ -5,15 +5,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from dmdd.board.inputs.conditions import SignalCondition
 from dmdd.board.model import Board
-from dmdd.board.rules import pin_source, rules_for
-from dmdd.hardware.chip import ChipSettings, ChipStatus, ReadError
+from dmdd.board.rules import condition_rule, pin_source, rules_for
+from dmdd.hardware.chip import ChipSettings, ChipStatus, ReadError, Reading
 from dmdd.safety.rails import in_range
 from dmdd.safety.rules import RailRule, Rules, ThermalRule
+from dmdd.safety.vehicle.conditions import is_met
 from dmdd.tools.probe.reading import Sample
 from dmdd.wire.signals import SIGNAL_UNITS, Unit
 
-Verdict = Literal["ok", "off", "warning", "low", "high", "fault", "error"]
+Verdict = Literal["ok", "off", "unmet", "warning", "low", "high", "fault", "error"]
 FINDINGS: frozenset[Verdict] = frozenset({"low", "high", "fault", "error"})
 NO_ACKNOWLEDGE = (errno.ENXIO, errno.EREMOTEIO, errno.EIO)
 
@@ -46,6 +48,10 @@ def judge(board: Board, sample: Sample) -> dict[str, dict[str, Row]]:
         "pins": {
             pin_source(name): _pin_row(board, name, level, parked=bool(off))
             for name, level in sample.pins.items()
+        },
+        "conditions": {
+            name: _condition_row(board, name, reading)
+            for name, reading in sample.conditions.items()
         },
     }
 
@@ -126,6 +132,20 @@ def _pin_row(board: Board, name: str, asserted: bool | OSError, parked: bool) ->
     if parked and pin.armed != "always":
         return Row(source, "off", detail="asserted, which counts only once the display runs")
     return Row(source, "fault", detail="asserted. If nothing is wrong, check active_low")
+
+
+def _condition_row(board: Board, name: str, reading: Reading) -> Row:
+    """One that is unmet is no finding: the key may well be off."""
+    condition = board.conditions[name]
+    row = Row(condition.place)
+    if isinstance(condition, SignalCondition):
+        row = replace(row, unit="volts", min=condition.min_volts, max=condition.max_volts)
+    if isinstance(reading, OSError):
+        return replace(row, verdict="error", detail=str(reading))
+    row = replace(row, value=round(reading, 6) if row.unit else None)
+    if is_met(condition_rule(board, name), reading):
+        return row
+    return replace(row, verdict="unmet", detail="not met, so the guard would keep the display off")
 
 
 def _unread(row: Row, chip: ChipSettings, error: OSError, parked: bool) -> Row:

@@ -55,6 +55,13 @@ def test_every_sample_has_the_vehicles_time_and_name():
     assert record.news is None
 
 
+def test_a_conditions_hold_begins_and_ends():
+    held = values(telemetry(at=NOW, holds=["supply"], conditions={"supply": False, "link": None}))
+    assert (held["dmdd_hold_info{supply}"], held["dmdd_condition_met{supply}"]) == (1, 0)
+    assert held["dmdd_condition_met{link}"] == held["dmdd_hold_info{judging}"] == STALE
+    assert values(telemetry(at=NOW))["dmdd_hold_info{supply}"] == STALE
+
+
 def test_a_missing_reading_ends_its_series_and_is_never_zero():
     found = values(telemetry(at=NOW, array_celsius=None, rails={"vdd": 1.8}))
     assert found["dmdd_array_temperature_celsius"] == found["dmdd_rail_volts{vbias}"] == STALE

@@ -49,7 +49,7 @@ def test_a_start_waits_for_a_reading_that_is_in_doubt():
     car.request("park")
     car.run(1).read(battery=0.0)
     car.request("resume")
-    assert car.holds == ["supply"]
+    assert car.holds == ["waiting"]
 
 
 @pytest.mark.parametrize("hangs", [False, True])

@@ -72,6 +72,8 @@ def running_status():
             "cycles": 1000,
             "log_drops": 0,
         },
+        conditions={"supply": True},
+        recovery={"retries_left": 2, "latched_drives": 0, "locked": None},
     )
 
 

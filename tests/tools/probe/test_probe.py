@@ -41,6 +41,21 @@ def report(bench):
     return found
 
 
+def test_conditions_are_shown_and_only_an_unreadable_one_is_a_finding(tmp_path):
+    tables = (
+        '[conditions.supply]\ndriver = "signal"\nchip = "board"\nchannel = "in9"\ngain = 10\n'
+        'min_volts = 8.5\n[conditions.ignition]\ndriver = "file"\npath = "kl15"'
+    )
+    bench = Bench(tmp_path, extra_toml=tables)
+    bench.write("in9", 1350)
+    found = report(bench)
+    assert (found["ok"], found["conditions"]["ignition"]["verdict"]) == (False, "error")
+    (tmp_path / "kl15").write_text("0")
+    found = report(bench)
+    assert (found["ok"], found["conditions"]["ignition"]["verdict"]) == (True, "unmet")
+    assert "supply board in9 13.500 V from 8.5 ok" in " ".join(probe(bench).stdout.split())
+
+
 def test_a_healthy_board_is_shown_beside_its_limits_and_nothing_is_touched(bench):
     bench.park_file.write_text("1")
     before = {path: path.stat().st_mtime_ns for path in bench.folder.rglob("*")}

@@ -1,6 +1,7 @@
 """Black boxes: what the guard keeps, and what `dmdd replay` makes of it."""
 
 import csv
+import itertools
 import json
 import random
 from pathlib import Path
@@ -11,11 +12,13 @@ from click.testing import CliRunner
 from dmdd.cli.main import cli
 from dmdd.guard.records import black_box
 from dmdd.tools.replay.record import read_record
+from dmdd.tools.replay.rerun import rerun
 from tests.support.bench import Bench
 from tests.support.scripted import MIRROR_RAILS_OFF, ScriptedBoard
 from tests.support.waiting import wait_for
 
-SAMPLE = Path(__file__).parents[2] / "samples/black-box-v1/000001-vbias_low.jsonl"
+SAMPLES = Path(__file__).parents[2] / "samples"
+SAMPLE = SAMPLES / "black-box-v1/000001-vbias_low.jsonl"
 PINS = {"int": {"chip": "/dev/gpiochip0", "line": 4}}
 
 
@@ -74,6 +77,64 @@ def test_so_does_one_with_parks_heat_and_earlier_faults_in_it(tmp_path, seed):
     board.guard.commands.request("resume")
     report = verdict(recorded(board, tmp_path))
     assert report["same_verdict"], report
+
+
+def in_a_car(**changes):
+    board = ScriptedBoard(
+        conditions={
+            "supply": {"driver": "signal", "chip": "board", "channel": "kl30", "min_volts": 8.5},
+            "ignition": {
+                "driver": "gpio",
+                "chip": "/dev/gpiochip0",
+                "line": 7,
+                "starts_drive": True,
+            },
+        },
+        safety={"rest_ms": 50, "startup_timeout_ms": 300},
+        **changes,
+    )
+    board.sensors.values["kl30"] = 13.5
+    board.ports.pins[7].levels = [True]
+    return board
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_car_replays_change_for_change_from_any_instant(tmp_path, seed):
+    chance = random.Random(seed)
+    board = in_a_car(recovery={"retry_after_s": 0.2, "lock_after_drives": 4}).started()
+    for _ in range(30):
+        board.sensors.values["kl30"] = chance.choice([13.5] * 5 + [8.6, 5.0])
+        board.sensors.values["vbias"] = chance.choice([18.0, 18.0, 16.0])
+        board.ports.pins[7].levels = [chance.random() < 0.85]
+        board.run(chance.uniform(0.01, 0.4))
+    guard, end_s = board.guard, board.clock.now_s
+    about, fault = {"device": "hud-01", "dmd": "DLP3940S-Q1"}, {"name": "none", "message": ""}
+    truth = [(event.at_s - end_s, event.detail["state"]) for event in board.happened("state")]
+    assert "fault" in [state for _, state in truth]
+    # A start-up that is cut in two settles anew, and so may end up to 20 ms later.
+    starts = [(a[0], b[0]) for a, b in itertools.pairwise([*truth, (0, "")]) if a[1] == "starting"]
+    for start_s in (chance.uniform(-5, -1) for _ in range(6)):
+        if any(begun_s - 0.01 <= start_s <= ended_s for begun_s, ended_s in starts):
+            continue
+        window = guard.recorder.window(end_s + start_s, end_s)
+        path = tmp_path / "record.jsonl"
+        path.write_bytes(black_box.encode(about, fault, guard.core.rules, end_s, window))
+        record = read_record(path)
+        replayed = [(change.at_s, change.state) for change in rerun(record, record.header.rules)]
+        assert replayed == [change for change in truth if change[0] >= start_s]
+
+
+def test_another_supply_limit_would_have_excused_a_fault():
+    path = SAMPLES / "black-box-v2/000001-vbias_low.jsonl"
+    report = verdict(path)
+    assert (report["same_verdict"], report["fault_at_s"]) == (True, 0)
+    assert verdict(path, "--set", "supply.min_volts=10")["fault"] is None
+
+
+def test_a_version_1_record_replays_by_the_rules_of_its_own_guard():
+    """That guard latched for silence while parked, which none does now."""
+    report = verdict(SAMPLES / "black-box-v1/000002-vbias_lost.jsonl")
+    assert (report["fault"]["name"], report["fault_at_s"]) == ("vbias_lost", 0)
 
 
 def test_a_record_has_every_reading_from_before_and_after_and_the_raw_status(tmp_path):
