@@ -46,7 +46,7 @@ def problems(error: ValidationError, model: type[BaseModel]) -> list[tuple[str, 
 
 
 def _describe(problem: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
-    key, siblings = _locate(problem["loc"], model)
+    key, siblings = _locate(problem["loc"], model, problem["type"] == "value_error")
     context = problem.get("ctx", {})
     match problem["type"]:
         case "extra_forbidden":
@@ -66,7 +66,9 @@ def _describe(problem: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
     return key, what
 
 
-def _locate(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[str, list[str]]:
+def _locate(
+    location: tuple[int | str, ...], model: type[BaseModel], may_end_in_tag: bool
+) -> tuple[str, list[str]]:
     """Follow `location` through the model: the key as the file spells it, and its siblings."""
     key = ""
     siblings: list[str] = []
@@ -75,7 +77,7 @@ def _locate(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[st
         models = [t for t in types if isinstance(t, type) and issubclass(t, BaseModel)]
         containers = [t for t in types if get_origin(t) in (dict, list, tuple)]
         tagged = [m for m in models if len(models) > 1 and step in _tags(m)]
-        if tagged and depth < len(location):
+        if tagged and (depth < len(location) or may_end_in_tag):
             types = list(tagged)
             continue
         if not models and not containers and isinstance(step, str):
