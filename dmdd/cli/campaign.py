@@ -13,16 +13,11 @@ from dmdd.cli._options import config_option, json_option, print_json
 from dmdd.errors import InputError, import_extra
 
 if TYPE_CHECKING:
-    from rich.console import Console
-
     from dmdd.board.model import Board
-    from dmdd.sim.campaign.report import BoardReport
 
 DEFAULT_HOURS = 0.1
 MAX_RUNS = 1_000_000
 MAX_HOURS = 10_000
-WIDTH_FOR_CAUSES = 110
-FINDINGS_SHOWN = 10  # for each board; --json has them all
 
 
 @click.command("campaign")
@@ -45,6 +40,11 @@ FINDINGS_SHOWN = 10  # for each board; --json has them all
     help=f"Healthy driving in all.  [default: {DEFAULT_HOURS:g} a board, or 0 with --fault]",
 )
 @click.option(
+    "--key-cycles",
+    type=click.IntRange(1, MAX_RUNS),
+    help="Turns of the key, with cranks, power cuts and real faults. Alone, it runs nothing else.",
+)
+@click.option(
     "--fault", "faults", multiple=True, metavar="NAME", help="Play only this. Twice makes a pair."
 )
 @click.option("--seed", default=1, show_default=True, help="The first run's seed.")
@@ -57,6 +57,7 @@ def command(
     dmds: tuple[str, ...],
     runs: int | None,
     hours: float | None,
+    key_cycles: int | None,
     faults: tuple[str, ...],
     seed: int,
     jobs: int | None,
@@ -70,10 +71,12 @@ def command(
     Example:
       dmdd campaign --config board.toml
       dmdd campaign --dmd all --runs 10000 --hours 100
+      dmdd campaign --config board.toml --key-cycles 10000
     """
     if hours != hours:  # nan is in every range
         raise InputError("--hours must be a number")
     import_extra("greenlet", "demo")
+    from dmdd.cli._campaign_view import show
     from dmdd.cli._terminal import console, progress_bar
     from dmdd.sim.campaign.plan import Campaign
     from dmdd.sim.campaign.report import summarise
@@ -81,9 +84,11 @@ def command(
 
     boards, flags = _boards(config, dmds)
     if hours is None:
-        hours = 0.0 if faults else DEFAULT_HOURS * len(boards)
+        hours = 0.0 if faults or key_cycles else DEFAULT_HOURS * len(boards)
+    if runs is None and key_cycles and not faults:
+        runs = 0
     campaign = Campaign(boards)
-    plan = campaign.plan(runs, hours, seed, faults)
+    plan = campaign.plan(runs, hours, seed, faults) + campaign.plan_cars(key_cycles or 0, seed)
     if not plan:
         raise InputError("there is nothing to run: give --runs or --hours a value above 0")
     results: list[list[Result]] = [[] for _ in boards]
@@ -91,7 +96,7 @@ def command(
     with campaign.running(plan, processes) as outcomes, progress_bar() as progress:
         bar = progress.add_task("", total=sum(job.effort for job in plan))
         for job in plan:
-            doing = "faults" if job.faults else "healthy driving"
+            doing = "faults" if job.faults else "key cycles" if job.key_cycles else "driving"
             progress.update(bar, description=f"{boards[job.board].profile.name}: {doing}")
             results[job.board].append(next(outcomes))
             progress.advance(bar, job.effort)
@@ -100,7 +105,7 @@ def command(
     if as_json:
         print_json({"passed": passed, "seed": seed, "boards": reports})
     else:
-        _show(console(), reports, flags)
+        show(console(), reports, flags)
     raise SystemExit(0 if passed else 1)
 
 
@@ -123,71 +128,3 @@ def _boards(config: Path, dmds: Sequence[str]) -> tuple[list["Board"], list[str]
     names = builtin_names() if "all" in map(str.lower, dmds) else dmds
     boards = [parse_board(demo_table(name), f"the {name} demo board") for name in names]
     return boards, [f"--dmd {shlex.quote(name)}" for name in names]
-
-
-def _show(out: "Console", reports: Sequence["BoardReport"], flags: Sequence[str]) -> None:
-    if len(reports) > 1:
-        _show_boards(out, reports)
-    elif reports[0]["faults"]:
-        _show_faults(out, reports[0])
-    for report, flag in zip(reports, flags, strict=True):
-        if names := report["cannot_park"]:
-            out.print(
-                f"note: after {' or '.join(names)}, the {report['dmd']} board cannot park. "
-                "A second [[park]] output would cover that.",
-                style="yellow",
-                soft_wrap=True,
-            )
-        for finding in report["findings"][:FINDINGS_SHOWN]:
-            what = " + ".join(finding["faults"]) or "healthy driving"
-            again = " ".join(f"--fault {name}" for name in finding["faults"]) or "--runs 0"
-            out.print(f"{finding['outcome']}: {what}: {finding['detail']}", style="red")
-            out.print(f"  dmdd campaign {flag} {again} --seed {finding['seed']}", soft_wrap=True)
-    findings = sum(len(report["findings"]) for report in reports)
-    runs = sum(report["runs"] for report in reports)
-    hours = sum(report["driving"]["hours"] for report in reports)
-    verdict = f"{findings:,} failed" if findings else "none missed, late or false"
-    out.print(
-        f"Fault runs: {runs:,}. Healthy driving: {hours:.1f} h. Reactions: {verdict}.",
-        style="bold red" if findings else "bold green",
-    )
-
-
-def _show_faults(out: "Console", report: "BoardReport") -> None:
-    from rich.table import Table
-    from rich.text import Text
-
-    out.print(f"{report['device']}: {report['dmd']} with {', '.join(report['chips'])}")
-    table = Table(box=None, pad_edge=False)
-    for heading in ("Fault", "Expected", "Outcome"):
-        table.add_column(heading, overflow="fold")
-    for heading in ("Worst ms", "Budget ms"):
-        table.add_column(heading, justify="right")
-    for row in report["faults"]:
-        failed = {name: n for name, n in row["outcomes"].items() if name != "passed"}
-        outcome = ", ".join(f"{n} {name}" for name, n in (failed or row["outcomes"]).items())
-        times = ("" if s is None else f"{s * 1000:.1f}" for s in (row["worst_s"], row["budget_s"]))
-        style = "bold red" if failed else "green"
-        expected = row["expected"]
-        if out.width < WIDTH_FOR_CAUSES and expected.startswith(("latch ", "warn ")):
-            expected = expected.split()[0]
-        table.add_row(row["fault"], expected, Text(outcome, style), *times)
-    out.print(table)
-
-
-def _show_boards(out: "Console", reports: Sequence["BoardReport"]) -> None:
-    from rich.table import Table
-
-    table = Table("DMD", "Chips", box=None, pad_edge=False)
-    for heading in ("Runs", "Hours", "Cold starts", "Findings"):
-        table.add_column(heading, justify="right")
-    for report in reports:
-        table.add_row(
-            report["dmd"],
-            ", ".join(report["chips"]),
-            f"{report['runs']:,}",
-            f"{report['driving']['hours']:.1f}",
-            str(report["driving"]["cold_starts"]),
-            str(len(report["findings"])),
-        )
-    out.print(table)

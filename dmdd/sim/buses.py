@@ -43,7 +43,16 @@ class Link:
         self._gate = gate  # set for a chip that loses power with PROJ_ON
         self._failure: Failure | None = None
         self._upsets_s: dict[Upset, tuple[float, float]] = {}  # when next, and how often
+        self._on_since_s: float | None = None
+        self._powered = True
         self._troubled = False
+
+    def set_powered(self, powered: bool) -> None:
+        """A chip without power is silent, and comes back as from a reset. No repair ends that."""
+        if powered and not self._powered:
+            self._chip.power_on()
+        self._powered = powered
+        self._troubled = bool(self._failure or self._upsets_s) or not powered
 
     def fail(self, failure: Failure) -> None:
         self._failure, self._troubled = failure, True
@@ -54,7 +63,7 @@ class Link:
         self._troubled = True
 
     def repair(self) -> None:
-        self._failure, self._upsets_s, self._troubled = None, {}, False
+        self._failure, self._upsets_s, self._troubled = None, {}, not self._powered
 
     def _answers(self) -> bool:
         """Whether the chip takes part in the transfer that starts now."""
@@ -66,9 +75,14 @@ class Link:
                 raise os_error(errno.ETIMEDOUT)
             if self._is_due("error"):
                 raise os_error(self._random.choice(STRAY_ERRNOS))
-            if self._failure in ("absent", "floating"):
+            if self._failure in ("absent", "floating") or not self._powered:
                 return False
-        return self._gate is None or self._gate.on_since_s is not None
+        if self._gate is None:
+            return True
+        if (since_s := self._gate.on_since_s) not in (None, self._on_since_s):
+            self._on_since_s = since_s
+            self._chip.power_on()
+        return since_s is not None
 
     def _spoil(self, reply: bytes) -> bytes:
         if self._failure == "garbled":
@@ -87,7 +101,7 @@ class Link:
             self._upsets_s[kind] = (now_s + every_s * self._random.uniform(0.5, 1.5), every_s)
         else:
             self._upsets_s.pop(kind, None)
-            self._troubled = bool(self._failure or self._upsets_s)
+            self._troubled = bool(self._failure or self._upsets_s) or not self._powered
         return True
 
 
@@ -129,7 +143,8 @@ class SpiLink(Link):
         self._spend(len(frame) * self._byte_s)
         if (self._troubled or self._gate) and not self._answers():
             # SPI has no acknowledge: the master reads whichever way the data line is pulled.
-            return (b"\xff" if self._failure == "floating" else b"\x00") * len(frame)
+            high = self._failure == "floating" or not self._powered
+            return (b"\xff" if high else b"\x00") * len(frame)
         reply = self._chip.transfer(frame)
         return self._spoil(reply) if self._troubled else reply
 

@@ -20,7 +20,7 @@ class Heat:
         span_celsius = limits.hot_celsius - limits.cold_celsius
         # Under narrow limits, the board is taken to have the cooling and the room to match.
         self.rise_celsius = min(FULL_LIGHT_RISE_CELSIUS, span_celsius / 4)
-        self.ambient_celsius = min(
+        self.ambient_celsius = self.mild_celsius = min(
             max(ROOM_CELSIUS, limits.cold_celsius + span_celsius / 4),
             limits.cold_celsius + span_celsius / 2,
         )

@@ -64,6 +64,9 @@ class ChipModel(Generic[S]):
     def inject(self, name: str) -> None:
         self.active.add(name)
 
+    def power_on(self) -> None:
+        """Its own supply is back. A chip that keeps settings loses them here."""
+
     def repair(self) -> None:
         """End every injected failure."""
         self.active.clear()

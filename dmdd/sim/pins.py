@@ -41,11 +41,19 @@ class FaultPin:
         self.unreadable = False
         self.on_edge: Callable[[], None] = lambda: None
         self._asserted = False
+        self._pulled = False
         self._edge = threading.Event()
 
     def drive(self, asserted: bool) -> None:
         rising, self._asserted = asserted and not self._asserted, asserted
         if rising:
+            self._edge.set()
+            self.on_edge()
+
+    def pull(self, pulled: bool) -> None:
+        """A chipset that loses its supply says so on its fault pins. No repair ends that."""
+        self._pulled = pulled
+        if pulled:
             self._edge.set()
             self.on_edge()
 
@@ -56,7 +64,7 @@ class FaultPin:
     def asserted(self) -> bool:
         if self.unreadable:
             raise os_error(errno.EIO)
-        return self._asserted
+        return self._asserted or self._pulled
 
     def wait(self, timeout_s: float) -> bool:
         seen = self._edge.is_set() or (timeout_s > 0 and self._edge.wait(timeout_s))
@@ -78,10 +86,20 @@ class BootPin(FaultPin):
         return not self._is_up()
 
 
+class NoFolder:
+    """What lies behind the attributes that the twin adds, where no chip shares their folder."""
+
+    def read(self, name: str) -> bytes:
+        raise os_error(errno.ENOENT)
+
+    def write(self, name: str, text: str) -> None:
+        raise os_error(errno.ENOENT)
+
+
 class OutputFolder:
     """A backlight's or a fan's attributes. The rest of the folder may be a sensor's."""
 
-    def __init__(self, rest: Folder | None, on_change: Callable[[], None], **values: int) -> None:
+    def __init__(self, rest: Folder, on_change: Callable[[], None], **values: int) -> None:
         self.values = values
         self.failing = False
         self._rest = rest
@@ -90,18 +108,13 @@ class OutputFolder:
     def read(self, name: str) -> bytes:
         if name in self.values:
             return b"%d\n" % self.values[name]
-        return self._other().read(name)
+        return self._rest.read(name)
 
     def write(self, name: str, text: str) -> None:
         if name not in self.values:
-            self._other().write(name, text)
+            self._rest.write(name, text)
         elif self.failing:
             raise os_error(errno.EIO)
         else:
             self.values[name] = int(text)
             self._on_change()
-
-    def _other(self) -> Folder:
-        if self._rest is None:
-            raise os_error(errno.ENOENT)
-        return self._rest

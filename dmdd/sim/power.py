@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from math import inf
+from random import Random
 
 from dmdd.dmd.profile import Profile
 from dmdd.sim.limits import Limits
@@ -12,6 +13,8 @@ from dmdd.system.clock import Clock
 RAMP_S = 0.004
 GAP_S = 0.002
 BOOT_S = 0.15  # from PROJ_ON to the first mirror rail
+# With no supply, each rail holds up for a while and then falls, at its own pace.
+HOLD_UP_S, FALL_S = (0.0, 0.005), (0.002, 0.03)
 
 # The noise on a rail peaks at this share of its room.
 NOISE_SHARE = 0.25
@@ -25,33 +28,45 @@ class Rail:
         self.noise_volts = room_volts * NOISE_SHARE
         self.upset: Callable[[float], float] | None = None  # a failed set level, by time
         self.glitch_volts: float | None = None  # what the next sample alone will show
-        self._ramp = (-inf, 0.0, 0.0)
+        self._ramp = (-inf, RAMP_S, 0.0, 0.0)  # its end, its length, and the share either side
 
     def volts(self, now_s: float) -> float:
         level = self.healthy_volts if self.upset is None else self.upset(now_s)
-        end_s, _, after = self._ramp
+        end_s, _, _, after = self._ramp
         return level * (after if now_s >= end_s else self._share(now_s))
 
-    def ramp(self, now_s: float, start_s: float, share: float) -> None:
-        self._ramp = (start_s + RAMP_S, self._share(now_s), share)
+    def ramp(self, now_s: float, start_s: float, share: float, length_s: float = RAMP_S) -> None:
+        self._ramp = (start_s + length_s, length_s, self._share(now_s), share)
+
+    @property
+    def moving_s(self) -> tuple[float, float]:
+        """When its latest ramp starts and ends."""
+        end_s, length_s, before, after = self._ramp
+        return (-inf, -inf) if before == after else (end_s - length_s, end_s)
 
     def _share(self, now_s: float) -> float:
-        end_s, before, after = self._ramp
-        return after + (before - after) * min(1.0, max(0.0, end_s - now_s) / RAMP_S)
+        end_s, length_s, before, after = self._ramp
+        return after + (before - after) * min(1.0, max(0.0, end_s - now_s) / length_s)
 
 
 class Power:
-    """PROJ_ON powers the logic rails. The mirror rails follow, unless a controller has parked."""
+    """PROJ_ON powers the logic rails. The mirror rails follow, unless a controller has parked.
 
-    def __init__(self, profile: Profile, limits: Limits, clock: Clock) -> None:
+    `parked` is only ever the guard's work: a display that has lost its supply is dark, not parked.
+    """
+
+    def __init__(self, profile: Profile, limits: Limits, clock: Clock, random: Random) -> None:
         levels = _healthy_levels(profile, limits)
         self.rails = {name: Rail(levels[name], _room(name, levels, limits)) for name in levels}
-        self.on_since_s: float | None = None
+        self.on_since_s: float | None = None  # the chipset has both PROJ_ON and a supply
+        self.supplied = True
         self.parked = True
         self.parked_s = -inf
         self.on_change: Callable[[], None] = lambda: None
         self._clock = clock
+        self._random = random
         self._lock = threading.Lock()
+        self._proj_on = False
         self._commanded_park = False
         self._logic = [self.rails[name] for name in profile.rails_of("logic")]
         delay = profile.sequencing.delay
@@ -65,33 +80,46 @@ class Power:
 
     def set_proj_on(self, on: bool) -> None:
         with self._lock:
-            if on == (self.on_since_s is not None):
-                return
-            now_s = self._clock.monotonic()
-            self.on_since_s, self._commanded_park = now_s if on else None, False
-            self._follow(now_s)
-            start_s = now_s + GAP_S + (0 if on else self.sequence_s + self._hold_s)
-            for rail in self._logic:
-                rail.ramp(now_s, start_s, float(on))
+            if on != self._proj_on:
+                self._proj_on = on
+                self._restart()
+
+    def set_supplied(self, supplied: bool) -> None:
+        with self._lock:
+            self.supplied = supplied
+            self._restart()
+            if not supplied:
+                now_s, uniform = self._clock.monotonic(), self._random.uniform
+                for rail in self.rails.values():
+                    rail.ramp(now_s, now_s + uniform(*HOLD_UP_S), 0.0, uniform(*FALL_S))
 
     def command_park(self, parked: bool) -> None:
         with self._lock:
             self._commanded_park = parked
-            self._follow(self._clock.monotonic())
+            if self.parked != (parked or not self._proj_on):
+                self._follow(self._clock.monotonic())
+
+    def _restart(self) -> None:
+        """The chipset comes up or goes down, and forgets any command."""
+        now_s, on = self._clock.monotonic(), self._proj_on and self.supplied
+        self.on_since_s, self._commanded_park = now_s if on else None, False
+        self._follow(now_s)
+        if self.supplied:
+            start_s = now_s + GAP_S + (0 if on else self.sequence_s + self._hold_s)
+            for rail in self._logic:
+                rail.ramp(now_s, start_s, float(on))
 
     def _follow(self, now_s: float) -> None:
-        on_since_s = self.on_since_s
-        parked = on_since_s is None or self._commanded_park
-        if parked == self.parked:
-            return
-        start_s = now_s + GAP_S
-        if on_since_s is None or parked:
+        parked = not self._proj_on or self._commanded_park
+        if parked and not self.parked:
             self.parked_s = now_s
-        else:
-            start_s = max(start_s, on_since_s + BOOT_S)
         self.parked = parked
-        for place, rail in enumerate(self._mirror[::-1] if parked else self._mirror):
-            rail.ramp(now_s, start_s + place * self._step_s, float(not parked))
+        if self.supplied:
+            start_s = now_s + GAP_S
+            if self.on_since_s is not None and not parked:
+                start_s = max(start_s, self.on_since_s + BOOT_S)
+            for place, rail in enumerate(self._mirror[::-1] if parked else self._mirror):
+                rail.ramp(now_s, start_s + place * self._step_s, float(not parked))
         self.on_change()
 
 

@@ -67,7 +67,7 @@ class Scheduler(FakeClock):
     def run_until(self, end_s: float) -> None:
         """Run the threads until then, or until one of them calls `interrupt`."""
         self._end_s, self.interrupted, wakes_s = end_s, False, self._wakes_s
-        wake_s = min(wakes_s)
+        wake_s = min(wakes_s, default=inf)
         while wake_s <= self._end_s:
             if wake_s > self.now_s:
                 self.now_s = wake_s
@@ -85,9 +85,10 @@ class Scheduler(FakeClock):
         self.interrupted = True
 
     def close(self) -> None:
-        """A greenlet that is left asleep is never collected."""
+        """End every thread where it stands. A greenlet that is left asleep is never collected."""
         for thread in self._threads:
             thread.throw()
+        self._threads, self._wakes_s = [], []
 
 
 class Simulation:
@@ -96,18 +97,13 @@ class Simulation:
     def __init__(self, board: Board, seed: int = 0) -> None:
         self.clock = Scheduler()
         self.twin = Twin(board, self.clock, seed)
-        self.guard = Assembly(board, self.twin, self.clock)
         self.events: list[Happening] = []
+        self.guarded = False  # a guard is running
+        self._clean_stop = True
         self._done: Callable[[], object] = lambda: False
-        self.guard.events.on_event = self._note
         self.twin.on_change = self._look
-        for task in self.guard.tasks:
-            rouse = self.clock.spawn(partial(_poll, task))
-            for job in task.jobs:
-                job.wake = rouse
-        look_s = board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
-        for watcher, pin in zip(self.guard.inputs.pins, self.twin.pins.values(), strict=True):
-            pin.on_edge = self.clock.spawn(partial(self._watch, watcher, look_s))
+        self.guard = Assembly(board, self.twin, self.clock)
+        self._spawn_threads()
 
     def __enter__(self) -> Self:
         return self
@@ -128,28 +124,74 @@ class Simulation:
         """The guard says so, and the mirrors agree."""
         return self.state in ("running", "derated") and not self.twin.power.parked
 
+    @property
+    def busy(self) -> bool:
+        """One of the guard's jobs is due, or under way."""
+        jobs = (job for task in self.guard.tasks for job in task.jobs)
+        return self.guarded and any(job.on_bus or job.due_s <= self.now_s for job in jobs)
+
+    @property
+    def start_limit_s(self) -> float:
+        board, safety = self.twin.board, self.twin.board.safety
+        dwell_ms = max((condition.dwell_ms for condition in board.conditions.values()), default=0)
+        waits_ms = dwell_ms + safety.rest_ms + safety.temperature_timeout_ms
+        return (waits_ms + 2 * safety.startup_timeout_ms) / 1000
+
     def start(self) -> bool:
         """Run until the display shows, and return whether it did within its deadlines."""
-        safety = self.twin.board.safety
-        limit_ms = safety.rest_ms + safety.temperature_timeout_ms + 2 * safety.startup_timeout_ms
-        self.run(limit_ms / 1000, lambda: self.showing or self.state == "fault")
+        self.run(self.start_limit_s, lambda: self.showing or self.state == "fault")
         return self.showing
+
+    def stop_guard(self, clean: bool) -> None:
+        """An orderly stop, or else a kill or a power cut, which may come in mid-transfer."""
+        if clean:
+            self.guard.commands.request("stop")
+        self.clock.close()
+        for pin in self.twin.pins.values():
+            pin.on_edge = lambda: None
+        self.guarded, self._clean_stop = False, clean
+        self.twin.drop_outputs()
+
+    def start_guard(self, new_boot: bool) -> None:
+        """A new guard takes over what the last had to keep, all of which reached the disk."""
+        board = self.twin.board
+        latched, kept = self.guard.faults.latched, self.guard.core.kept()
+        self.guard = Assembly(board, self.twin, self.clock)
+        self._spawn_threads()
+        if new_boot:
+            self.guard.restore(None if board.safety.latch == "boot" else latched, kept.after_boot())
+        else:
+            self.guard.restore(latched, kept, unclean=not self._clean_stop)
 
     def run(self, seconds: float, until: Callable[[], object] = lambda: False) -> bool:
         """Let time pass, and return whether `until` came true and ended that early.
 
         It is asked after each of the guard's events, and when the mirrors park or are released.
         """
+        return self.run_to(self.now_s + seconds, until)
+
+    def run_to(self, end_s: float, until: Callable[[], object]) -> bool:
         if until():
             return True
         self._done = until
-        self.clock.run_until(self.now_s + seconds)
+        self.clock.run_until(end_s)
         self._done = lambda: False
         return self.clock.interrupted
 
     def freeze(self, seconds: float) -> None:
         """Let time pass with the whole guard descheduled."""
         self.clock.now_s += seconds
+
+    def _spawn_threads(self) -> None:
+        self.guarded = True
+        self.guard.events.on_event = self._note
+        for task in self.guard.tasks:
+            rouse = self.clock.spawn(partial(_poll, task))
+            for job in task.jobs:
+                job.wake = rouse
+        look_s = self.twin.board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
+        for watcher, pin in zip(self.guard.inputs.pins, self.twin.pins.values(), strict=True):
+            pin.on_edge = self.clock.spawn(partial(self._watch, watcher, look_s))
 
     def _note(self, event: Happening) -> None:
         self.events.append(event)

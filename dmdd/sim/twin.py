@@ -1,5 +1,6 @@
 """The simulated twin of a board file: the `Ports` that its drivers and outputs are opened on."""
 
+import os
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 from random import Random
@@ -14,10 +15,11 @@ from dmdd.hardware.outputs import (
     HeartbeatSettings,
 )
 from dmdd.hardware.ports import EdgeInput, Folder, I2cDevice, Line, SpiDevice
+from dmdd.sim.conditions import Sense, SenseFolder, SensePin, senses_of
 from dmdd.sim.heat import Heat
 from dmdd.sim.limits import read_limits
 from dmdd.sim.model import ChipModel
-from dmdd.sim.pins import FaultPin, OutputFolder, OutputLine
+from dmdd.sim.pins import FaultPin, NoFolder, OutputFolder, OutputLine
 from dmdd.sim.power import Power
 from dmdd.sim.signals import (
     NOISE_CELSIUS,
@@ -27,6 +29,7 @@ from dmdd.sim.signals import (
     rail_probe,
 )
 from dmdd.sim.sockets import Sockets
+from dmdd.sim.vehicle import Vehicle
 from dmdd.system.clock import Clock
 
 BACKLIGHT_STEPS = 1000
@@ -43,7 +46,7 @@ class Twin:
         self.clock = clock
         self.random = Random(seed)
         self.limits = read_limits(board)
-        self.power = Power(board.profile, self.limits, clock)
+        self.power = Power(board.profile, self.limits, clock, self.random)
         self.heat = Heat(self.limits, clock)
         self.light_ratio = 0.0
         self.on_change: Callable[[], None] = lambda: None  # the mirrors parked, or were released
@@ -61,7 +64,12 @@ class Twin:
         self._dimming_ratio = 1.0
         self._lines: dict[tuple[int | str, ...], OutputLine] = {}
         self._output_folders: dict[str, OutputFolder] = {}
+        self._sense_folders: dict[str, SenseFolder] = {}
         self._fit_outputs()
+        senses = senses_of(board, clock)
+        for sense in senses.values():
+            self._fit_sense(sense)
+        self.vehicle = Vehicle(board, senses, self.power, self.links, self.pins)
         self.power.on_change = self._mirrors_changed
         self._lines_changed()
 
@@ -74,6 +82,13 @@ class Twin:
         for parts in (self.models, self.links, self._pins, self._lines):
             for part in parts.values():
                 part.repair()
+
+    def drop_outputs(self) -> None:
+        """The guard is gone. Pull-downs and the stop hook park the display."""
+        for line in self._lines.values():
+            line.close()
+        if not self.park_lines:
+            self.power.command_park(True)
 
     def dim(self, ratio: float) -> None:
         """Set the light, as a controller does."""
@@ -91,7 +106,8 @@ class Twin:
         return self._chips.spi_links[device]
 
     def folder(self, pattern: str) -> Folder:
-        return self._output_folders.get(pattern) or self._chips.folder_links[pattern]
+        layers = (self._sense_folders, self._output_folders, self._chips.folder_links)
+        return next((layer[pattern] for layer in layers if pattern in layer), NoFolder())
 
     def gpio_input(self, chip: str, line: int | str, active_low: bool) -> EdgeInput:
         return self._pins.get((chip, line)) or self._chips.boot_pins[chip, line]
@@ -150,12 +166,25 @@ class Twin:
             pwm = {board.fan.channel: 0, f"{board.fan.channel}_enable": FAN_AUTOMATIC}
             self.fan = self._attributes(board.fan.path, pwm)
 
+    def _fit_sense(self, sense: Sense) -> None:
+        settings = sense.settings
+        if settings.driver == "signal":
+            probe = plain_probe(sense.value, sense.noise, settings, noise_source(self.random))
+            self._chips.wirings[settings.chip].probes[settings.channel] = probe
+        elif settings.driver == "gpio":
+            self._pins[settings.chip, settings.line] = SensePin(sense)
+        else:
+            path = os.path.dirname(settings.path)
+            self._sense_folders.setdefault(path, SenseFolder(self.folder(path))).add(
+                settings, sense
+            )
+
     def _line(self, output: FilePark | GpioPark | HeartbeatSettings) -> OutputLine:
         place = (output.path,) if output.driver == "file" else (output.chip, output.line)
         return self._lines.setdefault(place, OutputLine(self._lines_changed))
 
     def _attributes(self, path: str, values: dict[str, int]) -> OutputFolder:
-        rest = self._output_folders.get(path) or self._chips.folder_links.get(path)
+        rest = self.folder(path)
         folder = self._output_folders[path] = OutputFolder(rest, self._light_changed, **values)
         return folder
 
@@ -171,7 +200,7 @@ class Twin:
         self.on_change()
 
     def _light_changed(self) -> None:
-        ratio = 0.0 if self.power.parked else self._dimming_ratio
+        ratio = 0.0 if self.power.parked or not self.power.supplied else self._dimming_ratio
         if self.backlight:
             ratio *= self.backlight.values["brightness"] / BACKLIGHT_STEPS
         self.light_ratio = ratio

@@ -31,6 +31,14 @@ def test_init_writes_a_file_that_passes_check_and_watches_every_rail(dmd, init):
     assert (board.device.dmd, board.unwatched_rails) == (dmd, [])
 
 
+@pytest.mark.parametrize("dmd", [name for name in builtin_names() if name.endswith("-Q1")])
+def test_an_automotive_example_knows_of_its_car_and_invents_no_trouble_code(dmd):
+    board = parse_board(tomllib.loads(example_text(dmd)))
+    assert list(board.conditions) == ["supply", "ignition"]
+    assert board.conditions["ignition"].starts_drive and board.recovery
+    assert board.codes == {}
+
+
 @every_dmd
 def test_config_shows_what_init_writes(dmd):
     assert (CONFIG / f"{dmd}.toml").read_text(encoding="utf-8") == example_text(dmd), (
@@ -40,11 +48,13 @@ def test_config_shows_what_init_writes(dmd):
 
 @every_dmd
 def test_every_optional_setting_is_valid_once_its_blanks_are_filled(dmd):
-    values = {"mode": 0, "address": 0x55, **SIMULATOR_PMIC_FRAME, **SIMULATOR_OPCODES}
+    values = {"mode": 0, "address": 0x55, "vbias_low": 1}
+    values |= {**SIMULATOR_PMIC_FRAME, **SIMULATOR_OPCODES}
     text = re.sub(r"^#(?=\S)", "", example_text(dmd), flags=re.M)
     text = re.sub(r"^(\w+) = \?", lambda key: f"{key[1]} = {values[key[1]]!r}", text, flags=re.M)
     board = parse_board(tomllib.loads(re.sub(r"\?(?=[,\]])", "800", text)))
     assert board.fan and board.heartbeat and board.brightness and board.mqtt and board.frames
+    assert board.conditions and board.recovery
     assert board.chips.keys() == demo_table(dmd)["chips"].keys()
 
 
@@ -81,7 +91,7 @@ def test_a_profile_of_your_own_gets_the_example_that_suits_it(init):
 
 def test_a_profile_with_other_rails_is_told_where_to_start(init):
     sheet = (BUILTIN_FOLDER / "DLP3021-Q1.toml").read_text(encoding="utf-8")
-    Path("odd.toml").write_text(sheet.replace("rails.vref", "rails.vio"), encoding="utf-8")
+    Path("odd.toml").write_text(sheet.replace("vref", "vio"), encoding="utf-8")
     result = init("odd.toml")
     assert result.exit_code == 2 and "Start from a built-in DMD" in result.stderr
 

@@ -13,6 +13,9 @@ RAILS = {
     "vbias": {"channel": "in3", "gain": 11.0},
     "vreset": {"channel": "in4", "gain": 11.0, "offset": -33.0},
 }
+SUPPLY = {"driver": "signal", "chip": "board", "channel": "in9", "gain": 11.0, "min_volts": 8.5}
+IGNITION = {"driver": "file", "path": "/run/vehicle/kl15", "starts_drive": True}
+LINK = {"driver": "gpio", "chip": "/dev/gpiochip0", "line": 7}
 
 
 def plain_table(**tables):
@@ -33,6 +36,11 @@ def plain(**tables):
 
 def demo(dmd):
     return parse_board(demo_table(dmd))
+
+
+def in_a_car(**tables):
+    conditions = {"supply": SUPPLY, "ignition": IGNITION, "link": LINK}
+    return plain(**{"conditions": conditions, "recovery": {}, **tables})
 
 
 def tightened():
@@ -88,7 +96,7 @@ def through_the_controller():
         **{rail: {"chip": "controller", "channel": rail} for rail in RAILS},
         "diode": {"chip": "controller", "channel": "remote"},
     }
-    table |= {"park": [GPIO], "pins": {}, "light": {"incident_watts": 10.0}}
+    table |= {"park": [GPIO], "pins": {}, "conditions": {}, "light": {"incident_watts": 10.0}}
     table["safety"] = {"rail_period_ms": 40, "rail_timeout_ms": 150, "status_period_ms": 100}
     return parse_board(table)
 

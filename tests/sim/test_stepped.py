@@ -51,7 +51,7 @@ def test_a_hung_bus_stalls_only_its_own_poller():
         inject(simulation.twin, "sensor-bus-hung")
         simulation.run(0.5)
         onset_s = inject(simulation.twin, "vbias-collapse").onset_s
-        simulation.run(0.1)
+        simulation.run(0.3)
         assert simulation.guard.faults.latched["name"] == "vbias_low"
         assert simulation.twin.power.parked_s - onset_s < 0.006
 

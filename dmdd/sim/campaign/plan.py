@@ -14,6 +14,7 @@ from dmdd.errors import InputError
 from dmdd.sim.campaign.result import Result
 from dmdd.sim.campaign.trial import run_trial
 from dmdd.sim.campaign.trip import TRIP_S, run_trip
+from dmdd.sim.cycles.car import CYCLES_PER_CAR, run_car
 from dmdd.sim.faults import catalogue, find_fault
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.twin import Twin
@@ -29,10 +30,11 @@ class Job:
     seed: int
     faults: tuple[str, ...] = ()
     trip_s: float = 0.0
+    key_cycles: int = 0
 
     @property
     def effort(self) -> float:
-        return RUNS_PER_TRIP * self.trip_s / TRIP_S or 1.0
+        return RUNS_PER_TRIP * self.trip_s / TRIP_S or self.key_cycles or 1.0
 
 
 def can_pair(first: Fault, second: Fault) -> bool:
@@ -83,6 +85,14 @@ class Campaign:
         ]
         return [*chain.from_iterable(jobs), *drives]
 
+    def plan_cars(self, key_cycles: int, seed: int) -> list[Job]:
+        """The cycles are cut into cars, which the boards take in turn. Each has the next seed."""
+        each = min(CYCLES_PER_CAR, ceil(key_cycles / len(self.boards))) or 1
+        return [
+            Job(n % len(self.boards), seed + n, key_cycles=min(each, key_cycles - done))
+            for n, done in enumerate(range(0, key_cycles, each))
+        ]
+
     @staticmethod
     def _chosen(twin: Twin, names: Sequence[str]) -> tuple[Fault, ...]:
         faults = tuple(find_fault(twin, name) for name in names)
@@ -97,6 +107,8 @@ class Campaign:
 
     def run(self, job: Job) -> Result:
         board, faults = self.boards[job.board], self.faults[job.board]
+        if job.key_cycles:
+            return run_car(board, list(faults.values()), job.seed, job.key_cycles)
         if job.faults:
             return run_trial(board, [faults[name] for name in job.faults], job.seed)
         return run_trip(board, list(faults.values()), job.seed, job.trip_s)

@@ -31,8 +31,20 @@ class Driving(TypedDict):
     false_parks: int
 
 
+class KeyCycles(TypedDict):
+    passed: int
+    cars: int
+    conditions: dict[str, str]  # what each was played as
+    played: dict[str, int]
+    false_latches: int
+    worst_budget_ratio: float  # of the real faults' parks
+    hours: float
+    polled_hours: float  # the rest was skipped
+
+
 class Failure(TypedDict):
-    faults: list[str]  # none for a healthy trip
+    faults: list[str]  # none for a healthy trip, or a car
+    key_cycle: int | None  # the car's cycle that failed, from 1
     seed: int
     outcome: str
     detail: str
@@ -46,13 +58,15 @@ class BoardReport(TypedDict):
     faults: list[Row]
     cannot_park: list[str]  # the single failures that leave the board with no working output
     driving: Driving
+    key_cycles: KeyCycles
     findings: list[Failure]
 
 
 def summarise(twin: Twin, results: Sequence[Result]) -> BoardReport:
     board, faults = twin.board, catalogue(twin)
     trials = [result for result in results if result.faults]
-    trips = [result for result in results if not result.faults]
+    cars = [result for result in results if result.key_cycles is not None]
+    trips = [result for result in results if not result.faults and result.key_cycles is None]
     groups: dict[str, list[Result]] = defaultdict(list)
     for result in trials:
         groups[_group(faults, result.faults)].append(result)
@@ -74,11 +88,31 @@ def summarise(twin: Twin, results: Sequence[Result]) -> BoardReport:
             "disturbances": sum(trip.disturbances for trip in trips),
             "false_parks": sum(trip.outcome == "false park" for trip in trips),
         },
-        "findings": [
-            {"faults": list(r.faults), "seed": r.seed, "outcome": r.outcome, "detail": r.detail}
-            for r in results
-            if r.outcome != "passed"
-        ],
+        "key_cycles": _key_cycles(twin, cars),
+        "findings": [_failure(result) for result in results if result.outcome != "passed"],
+    }
+
+
+def _key_cycles(twin: Twin, cars: Sequence[Result]) -> KeyCycles:
+    return {
+        "passed": sum(car.key_cycles or 0 for car in cars),
+        "cars": len(cars),
+        "conditions": {name: sense.role for name, sense in twin.vehicle.senses.items()},
+        "played": dict(sorted(sum((car.counts for car in cars), Counter[str]()).items())),
+        "false_latches": sum(car.outcome == "false latch" for car in cars),
+        "worst_budget_ratio": round(max((car.worst_budget_share for car in cars), default=0.0), 3),
+        "hours": round(sum(car.driven_s for car in cars) / 3600, 4),
+        "polled_hours": round(sum(car.polled_s for car in cars) / 3600, 4),
+    }
+
+
+def _failure(result: Result) -> Failure:
+    return {
+        "faults": list(result.faults),
+        "key_cycle": None if result.key_cycles is None else result.key_cycles + 1,
+        "seed": result.seed,
+        "outcome": result.outcome,
+        "detail": result.detail,
     }
 
 

@@ -1,8 +1,9 @@
 """What came of one run."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Outcome = Literal[
@@ -10,6 +11,8 @@ Outcome = Literal[
     "missed",
     "late",
     "false park",
+    "false latch",
+    "latch lost",
     "wrong cause",
     "wrong value",
     "no start",
@@ -37,6 +40,10 @@ class Result:
     starts: int = 0
     cold_start: bool = False
     disturbances: int = 0
+    key_cycles: int | None = None  # those that passed, for a car
+    counts: Counter[str] = field(default_factory=Counter)  # of what happened in them
+    polled_s: float = 0.0
+    worst_budget_share: float = 0.0
 
     @contextmanager
     def taking_findings(self) -> Iterator[None]:

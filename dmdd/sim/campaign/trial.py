@@ -26,6 +26,8 @@ class Played:
 
 
 def run_trial(board: Board, faults: Sequence[Fault], seed: int) -> Result:
+    """No retry may free the latch that is judged here. Key cycles judge `[recovery]`."""
+    board = board.model_copy(update={"recovery": None})
     result = Result(seed, tuple(fault.name for fault in faults))
     with result.taking_findings(), Simulation(board, seed) as simulation:
         _Trial(simulation, result).run(faults)
@@ -67,8 +69,7 @@ class _Trial:
             started = simulation.guard.status()["holds"] == ["requested"]
         elif simulation.start():
             # The fault falls anywhere in each of the guard's periods.
-            longest_ms = max(safety.temperature_period_ms, safety.status_period_ms)
-            simulation.run(self._twin.random.uniform(1, 2) * longest_ms / 1000)
+            simulation.run(self._twin.random.uniform(1, 2) * budgets.longest_period_s(self._board))
             started = simulation.showing
         else:
             started = False
@@ -122,13 +123,19 @@ class _Trial:
         park = self._park()
         if park is None and deadline_s is not None:
             raise Finding("missed", f"still {simulation.state}, {OVERTIME_S:g} s past the budget")
+        if park and park.reaction == "latch":
+            simulation.run(budgets.verdict_s(self._board), lambda: simulation.state == "fault")
+            park = self._park()
+            if park and park.reaction == "latch" and simulation.state != "fault":
+                raise Finding("missed", f"{park.cause} parked the display, but was not latched")
         return park
 
     def _judge_park(self, park: Seen) -> None:
         due = [p for p in self._played if p.fault.parks and self._earliest_s(p) <= park.at_s]
-        causes = [
-            p for p in due if p.fault.reaction == park.reaction and park.cause in p.fault.causes
-        ]
+        # A condition that one fault of a pair silences is an excuse for the other.
+        excused = any(park.excuse in played.fault.causes for played in self._played)
+        named = [played for played in due if park.cause in played.fault.causes]
+        causes = [p for p in named if excused or p.fault.reaction == park.reaction]
         if not causes and not self._pulled_apart(park):
             raise Finding("wrong cause" if due else "false park", f"{park.cause}: {park.message}")
         deadline_s = self._park_deadline_s()

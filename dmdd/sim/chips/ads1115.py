@@ -54,7 +54,10 @@ class Ads1115Model(RegisterModel[Ads1115Settings]):
             self._start()
         if "reset" in self.active:
             self.active.remove("reset")
-            self._config, self._result, self._converting = POWER_ON_CONFIG, 0, None
+            self.power_on()
+
+    def power_on(self) -> None:
+        self._config, self._result, self._converting = POWER_ON_CONFIG, 0, None
 
     def _start(self) -> None:
         self._converting = self._config

@@ -61,6 +61,9 @@ class Tmp411Model(RegisterModel[Tmp411Settings]):
         elif name == "shutdown":
             self.registers[0x03] |= 0x40
 
+    def power_on(self) -> None:
+        self._reset()
+
     def read_register(self, register: int, length: int) -> bytes:
         self._convert()
         if register in (0x00, 0x01) and length in (1, 2):

@@ -7,7 +7,7 @@ from dmdd.board.model import Board
 from dmdd.hardware.outputs import ControllerPark
 from dmdd.sim.buses import Failure, SpiLink, Upset
 from dmdd.sim.faults import budgets
-from dmdd.sim.faults.fault import Fault, at_once
+from dmdd.sim.faults.fault import Fault, Reaction, at_once
 from dmdd.sim.model import ChipFault
 from dmdd.sim.twin import Twin
 
@@ -88,12 +88,23 @@ def _silence(
     if noticed_late:  # the chip's last good result stands until its next is due
         is_rail = first in board.profile.rails
         budget_s += budgets.period_s(board, first) if is_rail else budgets.CONVERSION_S
+    patience_s = min(budgets.patience_s(board, source) for source in sources)
+    reaction: Reaction = "latch" if vital else "warning"
+    # A condition that falls silent with its chip holds the display, and nothing latches.
+    unread = [n for n, c in board.conditions.items() if c.driver == "signal" and c.chip in dead]
+    if unread:
+        timeout_s, seeing_s = (
+            board.safety.rail_timeout_ms / 1000,
+            budgets.condition_s(board, unread[0]),
+        )
+        reaction, patience_s = "hold", min(patience_s, timeout_s - seeing_s)
+        budget_s = min(budget_s, timeout_s + seeing_s)
     return Fault(
         name,
         summary,
-        at_once(action, min(budgets.patience_s(board, source) for source in sources)),
-        "latch" if vital else "warning",
-        tuple(f"{source}_lost" for source in sources),
+        at_once(action, patience_s),
+        reaction,
+        (*unread, *(f"{source}_lost" for source in sources)),
         budget_s,
         parts=tuple(chips),
         disturbs=budgets.bus_of(board, first),

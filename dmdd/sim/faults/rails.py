@@ -50,12 +50,14 @@ def separate_rails(twin: Twin) -> list[str]:
     return [rail for rail in twin.board.watched_rails if source_of(twin, rail) == rail]
 
 
+def doubt_volts(twin: Twin, rail: str) -> float:
+    """How far a reading may be from the truth."""
+    rounding_volts = RESOLUTION_VOLTS * abs(twin.board.signals[rail].gain)
+    return twin.power.rails[source_of(twin, rail)].noise_volts + rounding_volts
+
+
 def _limits(twin: Twin) -> Iterator[Limit]:
-    doubts = {
-        name: twin.power.rails[source_of(twin, name)].noise_volts
-        + RESOLUTION_VOLTS * abs(twin.board.signals[name].gain)
-        for name in twin.board.watched_rails
-    }
+    doubts = {name: doubt_volts(twin, name) for name in twin.board.watched_rails}
     for name, doubt in doubts.items():
         low, high = twin.limits.rail_volts[name]
         yield Limit(f"{name}_low", {name: -1}, -low, doubt)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from dmdd.dmd.profile import builtin_names
 from dmdd.board.fault_names import fault_names
+from dmdd.dmd.profile import builtin_names
 from dmdd.sim.campaign.plan import Campaign, Job
 from dmdd.sim.faults import catalogue
 from dmdd.sim.stepped import Simulation

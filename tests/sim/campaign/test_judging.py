@@ -9,7 +9,7 @@ import pytest
 import dmdd.sim
 from dmdd.guard import assembly, derating, parking
 from dmdd.hardware.chips import hwmon
-from dmdd.safety import core, suspicion
+from dmdd.safety import latching, suspicion
 from dmdd.safety.states import TRANSITIONS, State, Trigger
 from dmdd.sim.campaign.plan import Campaign, Job
 from dmdd.sim.faults.outputs import park_path
@@ -86,9 +86,11 @@ def test_a_guard_that_trusts_one_sample_parks_falsely_on_a_trip(monkeypatch):
 
 
 def test_a_guard_that_blames_the_wrong_rail_is_found(monkeypatch):
-    latch = core.Core._latch
+    latch = latching.Latching.latch
     monkeypatch.setattr(
-        core.Core, "_latch", lambda self, fault, now_s: latch(self, replace(fault, name="x"), now_s)
+        latching.Latching,
+        "latch",
+        lambda self, fault, now_s: latch(self, replace(fault, name="x"), now_s),
     )
     assert outcomes("vbias-collapse") == {"wrong cause"}
 
@@ -163,7 +165,8 @@ def test_what_is_expected_of_a_park_with_a_failed_output(outputs, failure, parks
 
 def test_expectations_borrow_nothing_from_the_code_that_they_judge():
     folder = Path(dmdd.sim.__file__).parent
-    sources = [folder / "limits.py", *(folder / "faults").glob("*.py")]
+    sources = [folder / name for name in ("limits.py", "conditions.py", "vehicle.py")]
+    sources += [*(folder / "faults").glob("*.py"), *(folder / "cycles").glob("*.py")]
     judged = re.compile(r"dmdd\.(safety|guard|board\.rules|board\.checks)")
     assert len(sources) > 5
     assert [path.name for path in sources if judged.search(path.read_text())] == []

@@ -42,12 +42,15 @@ class ControllerModel(ChipModel[S]):
         """Take on the power-on state."""
         raise NotImplementedError
 
+    def power_on(self) -> None:
+        self.reset()
+        self.wiring.command_dimming(1.0)
+
     def uptime_s(self) -> float | None:
         """None without power. Each transfer asks this first, so a power cycle is noticed."""
         powered_s = self.wiring.powered_s()
         if (powered_s or 0.0) < self._powered_s:
-            self.reset()
-            self.wiring.command_dimming(1.0)
+            self.power_on()
         self._powered_s = powered_s or 0.0
         return inf if self._always_on else powered_s
 

@@ -21,6 +21,10 @@ class Dlpc23xPort(ControllerModel[Dlpc23xSettings]):
     def execute(self, opcode: int, tag: int, payload: bytes) -> None:
         raise NotImplementedError
 
+    def power_on(self) -> None:
+        super().power_on()
+        self._last_tag = 0
+
     def transfer(self, frame: bytes) -> bytes:
         if not self._has_power():
             return bytes(len(frame))

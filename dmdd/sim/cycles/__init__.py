@@ -1,0 +1,1 @@
+"""`dmdd campaign --key-cycles`: a car's life, one turn of the key after another."""
