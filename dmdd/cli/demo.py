@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Run the whole daemon on a simulated head-up display.
 
-    A short script warms the display, breaks something, shows the park and recovers. It needs no
+    A short script cranks the engine, warms the display, breaks something and recovers. It needs no
     hardware and no root, listens on this machine only, and leaves nothing behind.
 
     \b

@@ -1,4 +1,4 @@
-"""What happens in the demo: warm up, fail, park, clear, recover."""
+"""What happens in the demo: crank, warm up, fail, park, clear, recover."""
 
 import asyncio
 import time
@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from dmdd.errors import DmddError
 from dmdd.guard.control import ask
+from dmdd.sim.conditions import BATTERY_VOLTS
 from dmdd.sim.demo.scene import Scene
 from dmdd.sim.faults import find_fault
 from dmdd.sim.faults.fault import Fault, Timing
@@ -17,6 +18,7 @@ DEFAULT_FAULT = "vbias-collapse"
 # Pauses, for the viewer.
 GLANCE_S, LOOK_S = 1.5, 4.0
 WARMING_S, COOLING_S = 6.0, 3.0
+CRANK_VOLTS = 5.0
 # How far past its due time anything may come, on a busy machine, before the demo gives up.
 PATIENCE_S = 30.0
 LOOK_AGAIN_S = 0.02
@@ -39,6 +41,8 @@ class Script:
         await self._until(lambda: scene.landed_duty_ratio, "the first frame's landed duty")
         scene.note("script", f"the picture's landed duty is {scene.landed_duty_ratio:.1%}")
         await asyncio.sleep(GLANCE_S)
+        if supplies := self._twin.vehicle.named("supply"):
+            await self._crank(supplies[0])
         if "temperature" not in self._fault.parts:
             await self._warm()
         await self.fail()
@@ -46,6 +50,18 @@ class Script:
         await self.mend()
         await self._until(lambda: scene.state == "running", "the array to cool")
         scene.note("script", "the display has recovered")
+
+    async def _crank(self, supply: str) -> None:
+        scene, vehicle = self._scene, self._twin.vehicle
+        scene.note("script", f"the engine cranks, and the supply sags to {CRANK_VOLTS:g} V")
+        vehicle.set_battery(CRANK_VOLTS)
+        await self._until(lambda: scene.status and supply in scene.status["holds"], "the park")
+        await asyncio.sleep(GLANCE_S)
+        scene.note("script", "the engine runs")
+        vehicle.set_battery(BATTERY_VOLTS)
+        await self._until_showing()
+        scene.note("result", "The crank parked the display, and it came back by itself")
+        await asyncio.sleep(GLANCE_S)
 
     async def _warm(self) -> None:
         limits = self._twin.limits

@@ -37,6 +37,7 @@ def staged(dmd: str, with_broker: bool) -> Iterator[Stage]:
         pipe, board_file = folder / "frames", folder / "board.toml"
         table["device"]["id"] = "demo"
         table["safety"]["rail_timeout_ms"] = RAIL_TIMEOUT_MS
+        table.pop("recovery", None)  # a retry would free the latch before it had been seen
         table["paths"] = {"state": "state", "runtime": "run"}
         table["frames"] = {"path": pipe.name, "width": hud.WIDTH, "height": hud.HEIGHT}
         http_port = stack.enter_context(_reserved_port(HttpSettings().port))

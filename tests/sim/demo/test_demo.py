@@ -123,6 +123,9 @@ def test_without_a_terminal_or_the_extra_it_plays_the_script_and_ends(start, tmp
     story = [
         r"MQTT broker  none, as the demo extra is not installed",
         r"landed duty is \d+\.\d%",
+        r"the engine cranks",
+        r"running → parked",
+        r"it came back by itself",
         r"running → derated",
         r"vbias is \S+ V, outside 17.5 to 18.5 V",
         r"fault → parked",
