@@ -55,6 +55,7 @@ class Outbox:
         self._saving = asyncio.Lock()
         self._saver = Wakeup()
         self._flush_due_s = self._drain_due_s = self._drained_s = 0.0
+        self._backlog_sent = 0
         self._sealed = False
 
     def put(self, message: Message) -> None:
@@ -92,6 +93,11 @@ class Outbox:
             else:
                 await self.bell.wait(RETRY_S if self._disk.problem else None)
 
+    def partly_delivered(self, parcel: Parcel, count: int) -> None:
+        """A slow link takes minutes over a batch of the backlog, which `health` should show."""
+        if parcel.stored and parcel.lane == "telemetry":
+            self._backlog_sent = count
+
     async def delivered(self, parcel: Parcel) -> None:
         if not parcel.stored:
             self._release(parcel.lane, parcel.messages)
@@ -103,6 +109,7 @@ class Outbox:
                 await self._disk.run("read", OutboxFile.remove_faults)
             else:
                 await self._disk.run("read", lambda store: store.remove(parcel.lane))
+        self.partly_delivered(parcel, 0)
 
     def has_news(self) -> bool:
         """Whether any event or live telemetry is waiting."""
@@ -142,10 +149,11 @@ class Outbox:
 
     def health(self) -> OutboxHealth:
         totals = self._disk.totals
+        stored = Counter(totals.waiting) - Counter[Lane]({"telemetry": self._backlog_sent})
         return {
             "durable": self._disk.problem is None,
             "size_bytes": totals.size_bytes,
-            "waiting": {lane: totals.waiting[lane] + len(self._held[lane]) for lane in LANES},
+            "waiting": {lane: stored[lane] + len(self._held[lane]) for lane in LANES},
             "dropped": {lane: totals.dropped[lane] + self._dropped[lane] for lane in LANES},
         }
 

@@ -27,6 +27,10 @@ STEADY_S = 10.0
 RECEIPTS_KEPT = 1000
 
 
+def _is_taken(receipt: Receipt) -> bool:
+    return receipt.done() and receipt.result().fate in (Fate.TAKEN, Fate.UNHEARD)
+
+
 class Sender:
     def __init__(
         self,
@@ -151,8 +155,9 @@ class Sender:
             while unsent and link.window.has_room(len(unsent[0][1]), ignoring=self._piece):
                 message, body = unsent.popleft()
                 self._keep(message, self._publish(link, message.leaf, body))
-            receipts = (self._receipts.get(identity(message)) for message in parcel.messages)
-            if not unsent and all(receipt.done() for receipt in receipts if receipt):
+            receipts = [r for m in parcel.messages if (r := self._receipts.get(identity(m)))]
+            self._outbox.partly_delivered(parcel, sum(map(_is_taken, receipts)))
+            if not unsent and all(receipt.done() for receipt in receipts):
                 return True
             await self._outbox.bell.wait()
             if self._outbox.grown:
@@ -160,9 +165,8 @@ class Sender:
 
     def _is_sent(self, message: Message) -> bool:
         """Whether the broker has it, or it is on its way."""
-        if (receipt := self._receipts.get(identity(message))) is None:
-            return False
-        return not receipt.done() or receipt.result().fate in (Fate.TAKEN, Fate.UNHEARD)
+        receipt = self._receipts.get(identity(message))
+        return receipt is not None and (not receipt.done() or _is_taken(receipt))
 
     def _keep(self, message: Message, receipt: Receipt) -> None:
         self._receipts[identity(message)] = receipt

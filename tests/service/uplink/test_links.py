@@ -8,7 +8,7 @@ import pytest
 from dmdd.service.uplink.outbox_file import Message
 from tests.service.uplink.outbox_files import open_store
 from tests.support.servers.mosquitto import Mosquitto, Subscriber
-from tests.support.servers.relay import CONNECT, HANG_UP, PASS, PUBLISH, Relay, kind
+from tests.support.servers.relay import CONNECT, HANG_UP, PASS, PUBLISH, SWALLOW, Relay, kind
 from tests.support.vehicle import WAITING_EVENTS, WAITING_TELEMETRY, mqtt_table
 from tests.support.waiting import wait_for
 
@@ -65,6 +65,17 @@ def test_a_link_that_is_cut_again_and_again_still_drains(build, broker, fleet):
     copies = Counter(payload["seq"] for payload in fleet.payloads("telemetry", boot="backlog"))
     assert len(copies) == BACKLOG
     assert copies.total() <= BACKLOG + 3 * 4
+
+
+def test_the_backlog_is_seen_to_shrink_in_the_middle_of_a_batch(build, broker):
+    def stall(_packet):
+        return SWALLOW if link.count(PUBLISH, b'"backlog"') > 10 else PASS
+
+    with Relay(broker, stall) as link:
+        vehicle = build(mqtt_table(link.url, telemetry_period_s=3600))
+        with_backlog(vehicle).start()
+        # The one life message may be waiting too.
+        vehicle.wait_metric(WAITING_TELEMETRY, lambda count: count - (BACKLOG - 10) in (0, 1))
 
 
 def test_a_broker_that_accepts_and_then_drops_is_backed_off_from(build, broker, monkeypatch):
