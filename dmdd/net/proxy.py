@@ -1,11 +1,11 @@
 """The address of a proxy that opens TCP connections for us: by HTTP's CONNECT, or by SOCKS5."""
 
 from typing import NamedTuple, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 from pydantic import SecretStr
 
-from dmdd.net.settings import host_port
+from dmdd.net.settings import host_port, split_url
 
 DEFAULT_PORTS = {"http": 80, "socks5": 1080}
 
@@ -21,17 +21,11 @@ class Proxy(NamedTuple):
 
     @classmethod
     def parse(cls, url: str) -> Self:
-        """No error quotes the URL: in a malformed one, any part may be the password."""
         shape = (
             "must look like http://HOST:PORT or socks5://HOST:PORT, "
             "with any / ? # in a password %-escaped"
         )
-        try:
-            parts = urlsplit(url.strip())
-            host, port = parts.hostname or "", parts.port
-            host.encode("idna")
-        except ValueError:
-            raise ValueError(shape) from None
+        parts, host, port = split_url(url, shape)
         scheme = "socks5" if parts.scheme == "socks5h" else parts.scheme  # curl's name for the same
         rest = parts.path.strip("/") or parts.query or parts.fragment
         if scheme not in DEFAULT_PORTS or not host or " " in host or port == 0 or rest:

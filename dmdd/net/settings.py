@@ -4,7 +4,7 @@ import ipaddress
 import re
 from pathlib import Path
 from typing import ClassVar, NamedTuple, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
 
 from pydantic import (
     ConfigDict,
@@ -25,6 +25,17 @@ def host_port(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
+def split_url(url: str, complaint: str) -> tuple[SplitResult, str, int | None]:
+    """With its host and port. No error may quote it: if malformed, any part may be a password."""
+    try:
+        parts = urlsplit(url.strip())
+        host = parts.hostname or ""
+        host.encode("idna")
+        return parts, host, parts.port
+    except ValueError:
+        raise ValueError(complaint) from None
+
+
 class Broker(NamedTuple):
     """The parts of a broker's URL. As text, it has no user name, password or query."""
 
@@ -37,17 +48,11 @@ class Broker(NamedTuple):
 
     @classmethod
     def parse(cls, url: str, *, websockets: bool = False) -> Self:
-        """No error quotes the URL: in a malformed one, any part may be the password."""
         ports = DEFAULT_PORTS | WEBSOCKET_PORTS if websockets else DEFAULT_PORTS
         shape = "must look like mqtt://HOST:PORT or mqtts://HOST:PORT"
         shape += ", or ws[s]://HOST:PORT/PATH" if websockets else ""
         escape = f"{shape}, with a port from 1 to 65535 and any / ? # in a password %-escaped"
-        try:
-            parts = urlsplit(url.strip())
-            host, port = parts.hostname or "", parts.port
-            host.encode("idna")
-        except ValueError:
-            raise ValueError(escape) from None
+        parts, host, port = split_url(url, escape)
         if parts.scheme not in ports or not host or " " in host:
             raise ValueError(shape)
         path = None
