@@ -55,6 +55,10 @@ def notes(board: Board) -> Iterator[str]:
     for rail in board.unwatched_rails:
         yield f"{rail} is not mapped, so it is not watched"
     yield from board.light.notes(board.profile, board.temperature_point)
+    if not board.profile.temperature.storage:
+        yield "the profile has no [temperature.storage], so a parked DMD is held to no limit"
+    if board.frames:
+        yield from board.frames.notes(board.profile)
     for name, chip in board.chips.items():
         yield from (f"chips.{name}: {note}" for note in chip.notes())
     for (first, one), (second, other) in combinations(board.signals.items(), 2):

@@ -26,6 +26,7 @@ from dmdd.wire.payloads import Report, encode
 
 # The steps of a stop. Each ends early when its work is done.
 LAST_EVENTS_S = 0.5
+LAST_TOTALS_S = 0.5
 LAST_MESSAGES_S = 1.5
 LAST_WRITES_S = 5.0
 
@@ -35,7 +36,9 @@ class Service:
         self._board, self._wear, self._clock = board, wear, clock
         self._display = DisplayState(board, wear, clock, self._warnings)
         self._publisher = (
-            Publisher(board, board.mqtt, self._display, wear.life, clock) if board.mqtt else None
+            Publisher(board, board.mqtt, self._display, wear.saved_life, clock)
+            if board.mqtt
+            else None
         )
         site = Site(self._scrape, self._status_json, wear.heat_map_png)
         self._http = HttpListener(board.http, site.respond)
@@ -90,6 +93,9 @@ class Service:
         with suppress(TimeoutError):
             async with asyncio.timeout(LAST_EVENTS_S):
                 await self._display.guard_gone.wait()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(LAST_TOTALS_S):
+                await asyncio.to_thread(self._wear.save_totals)
         self._publisher.seal()
         if self._publisher.sender.connected:
             await asyncio.wait([self._tasks["sender"]], timeout=LAST_MESSAGES_S)

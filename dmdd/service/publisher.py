@@ -38,7 +38,7 @@ class Publisher:
         board: Board,
         settings: MqttSettings,
         display: DisplayState,
-        life: Callable[[], Life],
+        life: Callable[[], Life | None],
         clock: WallClock,
     ) -> None:
         self.outbox = Outbox(board.outbox, board.paths.service_state / "outbox.sqlite", clock)
@@ -89,7 +89,8 @@ class Publisher:
 
     def put_life(self) -> None:
         self._life_sent = True
-        self._put("life", {**self._life(), "fault_memory": self._display.fault_memory})
+        if life := self._life():
+            self._put("life", {**life, "fault_memory": self._display.fault_memory})
 
     def _put(self, leaf: Leaf, body: Mapping[str, object]) -> None:
         # The envelope leads, and its device is the topic's, whatever the guard's board file said.

@@ -1,6 +1,6 @@
 """What the wear tracker publishes. A figure that was not measured is null, or has no key."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from dmdd.wire.feed import Band, Notice
 
@@ -59,9 +59,14 @@ class Life(TypedDict):
     unobserved_hours: float  # operating, without
     temperatures: list[TemperatureHours]  # coldest first; only bands that were visited
     duty: LifetimeDuty | None
+    duty_histogram: NotRequired[list[float] | None]  # the share of mirrors in each tenth of duty
     above_curve_hours: dict[str, float]  # "worst_mirror" and "mean"; empty without a curve
+    # From before the curve was given, in the band of temperature that it cuts through.
+    above_curve_unknown_hours: NotRequired[dict[str, float]]
     budgets: list[Budget]
     over_limit_hours: dict[str, float]  # "window", "window_difference", "dew_point", where watched
+    beyond_absolute_hours: NotRequired[dict[str, float]]  # by limit, such as "storage_high"
+    absolute_unknown_hours: NotRequired[float]  # from a release that did not count those
     average_dew_point_celsius: float | None  # outside the elevated range, as the sheets define it
     starts: int
     parks: dict[str, int]  # by cause: "fault", or a hold such as "hot" or "requested"

@@ -111,6 +111,16 @@ def _seconds(key: str) -> Read:
     return lambda life: (((), life[key] * SECONDS_PER_HOUR),)
 
 
+def _newer_hours(key: str) -> Read:
+    """A table that an older vehicle does not send."""
+    return lambda life: [((k,), v * SECONDS_PER_HOUR) for k, v in (life.get(key) or {}).items()]
+
+
+def _mirror_spread(life: Payload) -> Rows:
+    shares = life.get("duty_histogram") or ()
+    return [((str(10 * n), str(10 * n + 10)), share) for n, share in enumerate(shares)]
+
+
 def _budgets(key: str) -> Read:
     return lambda life: [((b["name"],), b[key] * SECONDS_PER_HOUR) for b in life["budgets"]]
 
@@ -227,8 +237,14 @@ LIFE = (
            ("from_celsius", "to_celsius"), _temperature_bands),
     Family("dmdd_life_landed_duty_ratio", "Lifetime landed duty, across the mirrors in use.",
            ("statistic",), _each("duty")),
+    Family("dmdd_life_mirrors_ratio", "The share of the mirrors in each band of lifetime duty.",
+           ("from_percent", "to_percent"), _mirror_spread),
     Family("dmdd_life_above_curve_seconds_total", "Time above the derating curve.",
            ("basis",), _each("above_curve_hours", scale=SECONDS_PER_HOUR)),
+    Family("dmdd_life_above_curve_unknown_seconds", "Earlier time that may have been above it.",
+           ("basis",), _newer_hours("above_curve_unknown_hours")),
+    Family("dmdd_life_beyond_absolute_seconds_total", "Time beyond each absolute limit.",
+           ("limit",), _newer_hours("beyond_absolute_hours")),
     Family("dmdd_life_over_limit_seconds_total", "Time past a window or dew-point limit.",
            ("limit",), _each("over_limit_hours", scale=SECONDS_PER_HOUR)),
     Family("dmdd_life_budget_used_seconds_total", "Time used of each exposure budget.",

@@ -37,6 +37,10 @@ LIFE = {
         {"from_celsius": 60, "to_celsius": 65, "hours": 12.5, "hours_by_duty": [12.0] + [0.0] * 9}
     ],
     "duty": {"mean": 0.04, "min": 0.0, "max": 0.75, "worst": 0.0},
+    "duty_histogram": [0.9, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0, 0.05, 0.0, 0.0],
+    "above_curve_unknown_hours": {"worst_mirror": 0.0, "mean": 0.5},
+    "beyond_absolute_hours": {"storage_high": 0.125},
+    "absolute_unknown_hours": 0.0,
     "above_curve_hours": {"worst_mirror": 0.25, "mean": 0.0},
     "budgets": [{"name": "dew_point_28_to_36", "used_hours": 1.0, "limit_hours": 4380.0}],
     "over_limit_hours": {"window": 0.0},
@@ -119,6 +123,12 @@ async def test_metrics_without_the_guard(service):
     service.display.on_absence("the guard closed its feed")
     samples = [line for line in scrape(service).splitlines(True) if not line.startswith("#")]
     assert_golden("metrics-without-guard.txt", unversioned("".join(samples)))
+
+
+async def test_totals_that_are_not_known_are_absent(service):
+    report = service.display.report({}, health(service.publisher))
+    text = metrics.render(report, None, []).decode()
+    assert ("dmdd_life_" in text, "dmdd_fault_memory_entries 0" in text) == (False, True)
 
 
 async def test_every_metric_is_pinned_documented_and_passes_promtool(service):

@@ -1,10 +1,13 @@
 """A head-up display whose guard, clock and frames a test plays by hand."""
 
 import itertools
+import json
 
 import numpy as np
+from click.testing import CliRunner
 
 from dmdd.board.load import load_board
+from dmdd.cli.main import cli
 from dmdd.system.clock import FakeClock, kernel_boot_id
 from dmdd.wear.live import LiveWear
 from tests.support.bench import Bench
@@ -77,6 +80,14 @@ class Unit:
         self.wear.open()
         return self
 
+    def command(self, name, *flags):
+        return CliRunner().invoke(cli, [name, "--config", str(self.config), *map(str, flags)])
+
+    def report(self, *flags):
+        result = self.command("report", "--json", *flags)
+        assert result.exit_code == 0, result.output
+        return json.loads(result.stdout)
+
     def show(self, left, right=None):
         frame = np.full((HEIGHT, WIDTH, 3), left, np.uint8)
         frame[:, WIDTH // 2 :] = left if right is None else right
@@ -127,3 +138,13 @@ def seconds(hours):
     if isinstance(hours, dict):
         return {name: seconds(value) for name, value in hours.items()}
     return round(3600 * hours)
+
+
+def operating_s(unit):
+    return seconds(unit.life["operating_hours"])
+
+
+def files_of(unit):
+    """Everything in the unit's life records."""
+    life = unit.folder.parent
+    return {str(p.relative_to(life)): p.read_bytes() for p in life.rglob("*") if p.is_file()}

@@ -23,6 +23,8 @@ class _Scrape:
     def collect(self) -> Iterator[Metric]:
         for table, payload in ((series.TELEMETRY, self.report), (series.LIFE, self.life)):
             for family in table:
+                if family.name.startswith("dmdd_life_") and "record" not in payload:
+                    continue  # the totals are not known
                 metric = _FAMILY_CLASSES[family.type](
                     family.name, family.help, labels=family.labels
                 )
@@ -33,5 +35,7 @@ class _Scrape:
                     yield metric
 
 
-def render(report: Report, life: Life, fault_memory: list[StoredFault] | None = None) -> bytes:
-    return generate_latest(_Scrape(report, {**life, "fault_memory": fault_memory}))
+def render(
+    report: Report, life: Life | None, fault_memory: list[StoredFault] | None = None
+) -> bytes:
+    return generate_latest(_Scrape(report, {**(life or {}), "fault_memory": fault_memory}))

@@ -4,17 +4,14 @@ Sums are 64-bit floats of milliseconds. After 20,000 hours their step is still 1
 Everything goes a strip of rows at a time, so no second copy of the map is ever held.
 """
 
-import io
 from collections.abc import Iterator
-from typing import Self
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from pydantic import BaseModel, NonNegativeFloat
+from numpy.typing import DTypeLike, NDArray
 
 from dmdd.wear.duty.grid import Area, Grid
 from dmdd.wear.duty.kernel import FULL_LEVEL, Batch
-from dmdd.wear.record_file import Header
 from dmdd.wire.life import LifetimeDuty, lifetime_duty
 
 STRIP_ROWS = 32  # even, and part of the stored format
@@ -22,25 +19,30 @@ STRIP_ROWS = 32  # even, and part of the stored format
 Floats = NDArray[np.float64]
 
 
-class _MapHeader(BaseModel):
-    grid: Grid
-    area: Area
-    observed_ms: NonNegativeFloat
-
-
 class DutyMap:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, precision: DTypeLike = np.float64) -> None:
         self.grid = grid
-        self.area = Area(0, 0)  # the mirrors that any frame has used
-        self.observed_ms = 0.0
-        self._on_ms: Floats = np.zeros((grid.rows, grid.columns))
+        self.area_ms: dict[Area, float] = {}  # the time shown on each block of mirrors
+        self.on_ms: NDArray[np.floating[Any]] = np.zeros((grid.rows, grid.columns), precision)
 
-    def add(self, batch: Batch, area: Area, tick_ms: float = 1.0) -> None:
-        """Spread a batch over `area`. For that time, every mirror outside it was OFF."""
+    @property
+    def observed_ms(self) -> float:
+        return sum(self.area_ms.values())
+
+    @property
+    def area(self) -> Area:
+        """The mirrors in use: those of the display mode that has had the most time."""
+        return max(self.area_ms, key=lambda area: (self.area_ms[area], area), default=Area(0, 0))
+
+    def add(
+        self, batch: Batch, area: Area, tick_ms: float = 1.0, also: "DutyMap | None" = None
+    ) -> None:
+        """Spread a batch over `area`, here and in `also`. Every mirror outside it was OFF."""
         if not batch.ticks:
             return
         height, width = batch.sums.shape
-        on_ms = self._on_ms[self.grid.slices(area)]
+        maps = [self, also] if also else [self]
+        blocks = [duty_map.on_ms[self.grid.slices(area)] for duty_map in maps]
         row_edges = np.linspace(0, height, area.rows + 1)
         column_edges = self._column_edges(area, width)
         # Each strip covers about STRIP_ROWS rows of mirrors or of pixels, whichever is less.
@@ -53,9 +55,25 @@ class DutyMap:
                 continue
             lines = _box_means(pixels.T, edges - first).T * (tick_ms / FULL_LEVEL)
             for parity, columns in enumerate(column_edges):
-                on_ms[top + parity : top + rows : 2] += _box_means(lines[parity::2], columns)
-        self.observed_ms += batch.ticks * tick_ms
-        self.area = Area(max(self.area.columns, area.columns), max(self.area.rows, area.rows))
+                means = _box_means(lines[parity::2], columns)
+                for on_ms in blocks:
+                    on_ms[top + parity : top + rows : 2] += means
+        for duty_map in maps:
+            duty_map.add_time(area, batch.ticks * tick_ms)
+
+    def add_time(self, area: Area, ms: float) -> None:
+        self.area_ms[area] = self.area_ms.get(area, 0.0) + ms
+
+    def add_even(self, ms: float) -> None:
+        """Time for which every mirror in use is at 50/50."""
+        self.on_ms[self.grid.slices(self.area)] += ms / 2
+        self.add_time(self.area, ms)
+
+    def absorb(self, other: "DutyMap") -> None:
+        if other.area_ms:  # or memory would be taken for mirrors that are never ON
+            self.on_ms += other.on_ms
+        for area, ms in other.area_ms.items():
+            self.add_time(area, ms)
 
     def _column_edges(self, area: Area, width: int) -> list[Floats]:
         """Where the mirrors of the area's first and second rows begin, in pixels."""
@@ -68,42 +86,22 @@ class DutyMap:
 
     def strips(self) -> Iterator[tuple[slice, Floats]]:
         """The duty of the mirrors in use, 0 to 1, and the rows of `area` that each strip is."""
-        in_use = self._on_ms[self.grid.slices(self.area)]
-        for rows in _strips(self.area.rows):
+        in_use = self.on_ms[self.grid.slices(self.area)]
+        for rows in strips_of(self.area.rows):
             yield rows, (in_use[rows] / self.observed_ms).clip(0, 1)
 
     def summary(self) -> LifetimeDuty | None:
         if not self.observed_ms:
             return None
-        in_use = self._on_ms[self.grid.slices(self.area)]
+        in_use = self.on_ms[self.grid.slices(self.area)]
         mean, least, most = (
             min(1.0, round(float(on_ms) / self.observed_ms, 9))
             for on_ms in (in_use.mean(), in_use.min(), in_use.max())
         )
         return lifetime_duty(mean, least, most)
 
-    def encode(self) -> tuple[Header, Iterator[bytes]]:
-        """Whole milliseconds. Like bytes of a strip go together, which compresses far better."""
-        header = _MapHeader(grid=self.grid, area=self.area, observed_ms=self.observed_ms)
-        strips = (np.rint(self._on_ms[rows]).astype("<u8") for rows in _strips(self.grid.rows))
-        planes = (strip.view(np.uint8).reshape(-1, 8).T.tobytes() for strip in strips)
-        return header.model_dump(), planes
 
-    @classmethod
-    def decode(cls, grid: Grid, header: Header, file: io.BufferedIOBase) -> Self:
-        stored = _MapHeader.model_validate(header)
-        if stored.grid != grid:
-            raise ValueError(f"it is for an array of {stored.grid.columns} × {stored.grid.rows}")
-        duty_map = cls(grid)
-        duty_map.area, duty_map.observed_ms = stored.area, stored.observed_ms
-        for rows in _strips(grid.rows):
-            strip = duty_map._on_ms[rows]
-            planes = np.frombuffer(file.read(8 * strip.size), np.uint8).reshape(8, strip.size)
-            strip[:] = planes.T.copy().view("<u8").reshape(strip.shape)
-        return duty_map
-
-
-def _strips(rows: int) -> Iterator[slice]:
+def strips_of(rows: int) -> Iterator[slice]:
     return (slice(top, top + STRIP_ROWS) for top in range(0, rows, STRIP_ROWS))
 
 

@@ -10,15 +10,16 @@ from PIL.PngImagePlugin import PngInfo
 
 from dmdd.wear.duty.duty_map import DutyMap
 
-# Lightness rises all the way, so the picture reads in grey and to colour-blind eyes.
-RAMP = [(8, 10, 36), (66, 24, 112), (158, 42, 110), (228, 92, 60), (250, 176, 48), (252, 250, 200)]
+# From 50/50 to 0/100 or 100/0. Lightness rises all the way, so the worst mirrors are the brightest,
+# in grey and to colour-blind eyes too.
+RAMP = [(8, 10, 36), (52, 22, 104), (122, 34, 116), (190, 58, 92), (236, 110, 52), (252, 190, 84)]
 HEAT_COLOURS = 224  # the rest of the palette is greys
 GREYS = 256 - HEAT_COLOURS
 UNUSED = HEAT_COLOURS + GREYS // 3
 TITLE = "dmdd heat map"
 HEAD_BYTES = 1024  # the title comes within these
 SCALE_MIN_WIDTH = 480
-SCALE_MARKS_PERCENT = (0, 1, 5, 10, 25, 50, 75, 100)
+SCALE_MARKS_PERCENT = (50, 25, 10, 2, 0)  # the lesser of ON and OFF
 
 
 def heat_map_png(duty_map: DutyMap, *, with_scale: bool = True) -> bytes:
@@ -44,9 +45,19 @@ def is_heat_map(path: Path) -> bool:
         return False
 
 
-def _colours(duty: NDArray[np.float64]) -> NDArray[np.uint8]:
-    """On a square-root scale: most of a head-up display's life is spent in the first tenth."""
-    colours: NDArray[np.uint8] = np.rint(np.sqrt(duty) * (HEAT_COLOURS - 1)).astype(np.uint8)
+def scale_marks() -> dict[str, float]:
+    """Each label, and its place along the scale."""
+    return {f"{p}/{100 - p}": float(_places(np.array(p / 100))) for p in SCALE_MARKS_PERCENT}
+
+
+def _places(duty: NDArray[np.float64]) -> NDArray[np.float64]:
+    """0 at 50/50 and 1 at either end, and stretched there, where most head-up mirrors are."""
+    places: NDArray[np.float64] = 1 - np.sqrt(2 * np.minimum(duty, 1 - duty))
+    return places
+
+
+def _colours(places: NDArray[np.float64]) -> NDArray[np.uint8]:
+    colours: NDArray[np.uint8] = np.rint(places * (HEAT_COLOURS - 1)).astype(np.uint8)
     return colours
 
 
@@ -55,10 +66,10 @@ def _mirrors(duty_map: DutyMap) -> NDArray[np.uint8]:
     colours = np.full((grid.rows, grid.columns), UNUSED, np.uint8)
     in_use = colours[grid.slices(duty_map.area)]
     for rows, duty in duty_map.strips():
-        in_use[rows] = _colours(duty)
+        in_use[rows] = _colours(_places(duty))
     if not grid.diamond:
         return colours
-    # Two diamond rows are as tall as a column is wide. The brighter of each pair keeps thin lines.
+    # Two diamond rows are as tall as a column is wide. Each pair shows its worse mirror.
     pairs: NDArray[np.uint8] = np.maximum.reduceat(colours, np.arange(0, grid.rows, 2))
     return pairs
 
@@ -68,15 +79,17 @@ def _scale(width: int) -> NDArray[np.uint8]:
     left, right, top, bottom = 2 * em, width - 2 * em, 2 * em, 3 * em
     labels = Image.new("L", (width, 5 * em))
     draw, font = ImageDraw.Draw(labels), ImageFont.load_default(em)
-    draw.text((left, em // 2), "Time ON, in percent. Grey mirrors are not in use.", 220, font)
-    for percent in SCALE_MARKS_PERCENT:
-        x = left + (right - 1 - left) * (percent / 100) ** 0.5
+    draw.text(
+        (left, em // 2), "Distance from 50/50, ON or OFF. Grey mirrors are not in use.", 220, font
+    )
+    for label, place in scale_marks().items():
+        x = left + (right - 1 - left) * place
         draw.line([(x, bottom), (x, bottom + em // 3)], 220)
-        draw.text((x, bottom + em // 2), str(percent), 220, font, anchor="ma")
+        draw.text((x, bottom + em // 2), label, 220, font, anchor="ma")
     scale: NDArray[np.uint8] = (np.asarray(labels) // (256 // GREYS) + HEAT_COLOURS).astype(
         np.uint8
     )
-    scale[top:bottom, left:right] = _colours(np.linspace(0, 1, right - left) ** 2)
+    scale[top:bottom, left:right] = _colours(np.linspace(0, 1, right - left))
     return scale
 
 

@@ -32,16 +32,15 @@ class Alarms:
     def notices(self) -> list[Notice]:
         return [{"name": name, "message": text} for name, text in self._standing.items()]
 
-    def judge(
-        self, now: Conditions, light_ratio: float, ledger: Ledger, duty: LifetimeDuty | None
-    ) -> None:
-        self._judge_curve(now, duty)
+    def judge(self, now: Conditions, light_ratio: float, ledger: Ledger | None) -> None:
+        self._judge_curve(now, ledger.lifetime_duty if ledger else None)
         self._judge_light(now, light_ratio)
         for name, limit in self._exposure.max_celsius.items():
             self._compare(
                 f"{name}_high", f"the {READING_TITLES[name]}", now.celsius.get(name), limit
             )
-        self._judge_life(ledger)
+        if ledger:
+            self._judge_life(ledger)
 
     def _judge_curve(self, now: Conditions, duty: LifetimeDuty | None) -> None:
         limit = self._exposure.curve_celsius(duty).get("worst_mirror")

@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from dmdd.board.model import Board
-from dmdd.dmd.absolute import derived_celsius
+from dmdd.dmd.absolute import absolute_limits, derived_celsius
 from dmdd.dmd.duty import derated_max_celsius
 from dmdd.dmd.limits import exceeds
-from dmdd.dmd.profile import Profile
+from dmdd.dmd.tables import Temperature
 from dmdd.wear.life.ledger import MS_PER_HOUR, Ledger
 from dmdd.wire.life import Budget, LifetimeDuty
 from dmdd.wire.signals import SIGNAL_UNITS
@@ -24,7 +24,7 @@ class Conditions(NamedTuple):
     """One instant. A temperature that was not read has no key."""
 
     operating: bool
-    celsius: Mapping[str, float]  # "array" only while operating
+    celsius: Mapping[str, float]  # while parked, "array" is its sensor's reading
     duty: float | None = None  # the current frame's mean
 
 
@@ -51,15 +51,15 @@ class Exposure:
 
     def __init__(
         self,
-        profile: Profile,
+        sheet: Temperature,
         signals: Collection[str],
         curve: list[tuple[float, float]] | None = None,
     ) -> None:
-        sheet = self._sheet = profile.temperature
+        self.sheet = sheet
         readings = temperatures(dict.fromkeys(signals, 0.0))
         self.curve = curve or (sheet.derating.points if sheet.derating else None)
         self.curve_is_approximate = bool(
-            not curve and sheet.derating and sheet.derating.approximate
+            sheet.derating and sheet.derating.approximate and self.curve == sheet.derating.points
         )
         self.allowances = [
             Allowance("array", band.min_celsius, band.max_celsius, band.budget_hours)
@@ -75,10 +75,11 @@ class Exposure:
             ends = dew.elevated_min_celsius, dew.elevated_max_celsius
             self.allowances.append(Allowance("dew_point", *ends, dew.elevated_budget_hours))
         self.max_celsius = {name: limit for name, limit in limits.items() if name in readings}
+        self.absolute = [x for x in absolute_limits(sheet) if x.signal in ("array", *readings)]
 
     @classmethod
     def of(cls, board: Board) -> "Exposure":
-        return cls(board.profile, board.signals, board.life.derating_curve)
+        return cls(board.profile.temperature, board.signals, board.life.derating_curve)
 
     def curve_celsius(self, duty: LifetimeDuty | None) -> dict[str, float]:
         """The hottest that the array should run, for the worst mirror and for the mean."""
@@ -93,7 +94,7 @@ class Exposure:
 
     def charge(self, ledger: Ledger, ms: int, now: Conditions, duty: LifetimeDuty | None) -> None:
         """Enter `ms` spent in these conditions."""
-        array_celsius = now.celsius.get("array")
+        array_celsius = now.celsius.get("array") if now.operating else None
         if now.operating:
             ledger.add_operating(ms, array_celsius, now.duty)
         else:
@@ -104,11 +105,24 @@ class Exposure:
         for name, limit in self.max_celsius.items():
             if name in now.celsius and exceeds(now.celsius[name], limit):
                 ledger.over_limit_ms[name] += ms
+        for name in self.passed(now):
+            ledger.beyond_absolute_ms[name] += ms
         for reading, celsius in now.celsius.items():
+            if reading == "array" and not now.operating:
+                continue
             if allowance := self._allowance_for(reading, celsius):
                 ledger.budget_ms[allowance.name] += ms
             elif reading == "dew_point":
                 ledger.add_dew_point(ms, celsius)
+
+    def passed(self, now: Conditions) -> list[str]:
+        """The absolute limits that these conditions are beyond."""
+        return [
+            limit.name
+            for limit in self.absolute
+            if limit.signal in now.celsius
+            and limit.is_passed(now.celsius[limit.signal], now.operating)
+        ]
 
     def budgets(self, ledger: Ledger) -> list[Budget]:
         return [
@@ -122,7 +136,7 @@ class Exposure:
 
     def _allowance_for(self, reading: str, celsius: float) -> Allowance | None:
         """A temperature on the edge between two ranges is in the more lenient one."""
-        sheet = self._sheet
+        sheet = self.sheet
         long_term = sheet.long_term_min_celsius <= celsius <= sheet.long_term_max_celsius
         if reading == "array" and long_term:
             return None

@@ -2,23 +2,27 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dmdd.board.model import Board
 from dmdd.errors import DmddError, InputError
 from dmdd.wear.life.ledger import Ledger
 from dmdd.wear.life.record import Record, life_folder, record_numbers
+from dmdd.wear.record_file import LaterFormat
 
 
 def begin_record(board: Board, serial: str | None) -> int:
     """Returns the new record's number."""
-    paths, ledger = board.paths, Ledger(dmd=board.profile.name, serial=serial)
+    paths, ledger = board.paths, Ledger.begun(board.profile, serial=serial)
     try:
         with _as_owner_of(paths.service_state):
             old = Record(paths, max(record_numbers(paths), default=0))
-            if old_ledger := old.load_ledger():
-                if serial and (old_ledger.dmd, old_ledger.serial) == (ledger.dmd, serial):
+            old_ledger = None
+            with suppress(LaterFormat, OSError):  # an unreadable record must not bar the next
+                old_ledger = old.load_ledger()
+            if old_ledger:
+                if serial and old_ledger.serial == serial and old_ledger.is_for(board.profile):
                     raise InputError(f"record {old.number} is already for serial {serial!r}")
                 ledger.place = old_ledger.place
             old.successor().begin(ledger)

@@ -2,10 +2,12 @@
 
 from dmdd.wear.life.exposure import Exposure, hours
 from dmdd.wear.life.ledger import NO_FRAMES, Ledger
-from dmdd.wire.life import CELSIUS_STEP, Life, LifetimeDuty
+from dmdd.wire.life import CELSIUS_STEP, Life
 
 
-def life_of(number: int, ledger: Ledger, duty: LifetimeDuty | None, exposure: Exposure) -> Life:
+def life_of(number: int, ledger: Ledger, exposure: Exposure) -> Life:
+    duty = ledger.lifetime_duty
+    bases = exposure.curve_celsius(duty)
     return {
         "record": number,
         "dmd": ledger.dmd,
@@ -25,14 +27,21 @@ def life_of(number: int, ledger: Ledger, duty: LifetimeDuty | None, exposure: Ex
             for celsius, row in sorted(ledger.by_celsius_ms.items())
         ],
         "duty": duty,
-        "above_curve_hours": {
-            name: hours(ledger.above_curve_ms[name]) for name in exposure.curve_celsius(duty)
+        "duty_histogram": ledger.duty_histogram,
+        "above_curve_hours": {name: hours(ledger.above_curve_ms[name]) for name in bases},
+        "above_curve_unknown_hours": {
+            name: hours(ledger.above_curve_unknown_ms[name]) for name in bases
         },
         "budgets": exposure.budgets(ledger),
         "over_limit_hours": {
             name: hours(ledger.over_limit_ms[name])
             for name in (*exposure.max_celsius, *ledger.over_limit_ms)
         },
+        "beyond_absolute_hours": {
+            name: hours(ledger.beyond_absolute_ms[name])
+            for name in (*(limit.name for limit in exposure.absolute), *ledger.beyond_absolute_ms)
+        },
+        "absolute_unknown_hours": hours(ledger.absolute_unknown_ms),
         "average_dew_point_celsius": ledger.average_dew_point_celsius,
         "starts": ledger.starts,
         "parks": dict(ledger.parks),

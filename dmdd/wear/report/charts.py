@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from dmdd.dmd.duty import derated_max_celsius
-from dmdd.wear.report.markup import Markup, aside, degrees, duration, tag
+from dmdd.wear.report.markup import Markup, aside, degrees, duration, percent, tag
 from dmdd.wire.life import CELSIUS_STEP, DUTY_BANDS, Life, TemperatureHours
 
 WIDTH, HEIGHT = 400, 280
@@ -15,6 +15,19 @@ UNITS = (("Hours", 1), ("Minutes", 60), ("Seconds", 3600))
 def bar(share: float, tone: str = "") -> Markup:
     filled = tag("span", class_=tone, style=f"width:{min(share, 1):.2%}") if share else None
     return tag("span", filled, class_="bar")
+
+
+def spread_bars(shares: Sequence[float]) -> Markup:
+    rows = (
+        tag(
+            "tr",
+            tag("th", f"{10 * n} to {10 * n + 10}%", scope="row"),
+            tag("td", bar(share / max(shares), "warn" * (n in (0, DUTY_BANDS - 1))), class_="wide"),
+            tag("td", percent(share)),
+        )
+        for n, share in enumerate(shares)
+    )
+    return tag("table", *rows, class_="bars")
 
 
 def temperature_bars(bands: Sequence[TemperatureHours]) -> Markup:
@@ -56,14 +69,14 @@ def duty_by_temperature(bands: Sequence[TemperatureHours]) -> list[Markup]:
     return [grid, aside(f"{unit}. Columns are tenths of each frame's mean time ON.")]
 
 
-def average_celsius(life: Life) -> float | None:
+def _average_celsius(life: Life, extremes: tuple[float, float]) -> float | None:
     """Over operating time, from the middle of each band."""
-    bands, extremes = life["temperatures"], life["extremes_celsius"].get("array")
+    bands = life["temperatures"]
     total = sum(band["hours"] for band in bands)
-    if not (total and extremes):
+    if not total:
         return None
     mean = sum((band["from_celsius"] + CELSIUS_STEP / 2) * band["hours"] for band in bands) / total
-    return min(max(mean, extremes["min"]), extremes["max"])
+    return min(max(mean, extremes[0]), extremes[1])
 
 
 class _Plot:
@@ -93,13 +106,16 @@ class _Plot:
         return parts
 
 
-def derating_chart(curve: Sequence[tuple[float, float]], life: Life) -> Markup:
+def derating_chart(
+    curve: Sequence[tuple[float, float]], life: Life, operating_celsius: tuple[float, float] | None
+) -> Markup:
     """The curve, and on it the worst mirror and the mean: a dot at the average temperature, and a
     line up to the hottest."""
-    average, duty = average_celsius(life), life["duty"]
-    seen = [] if average is None else [average, life["extremes_celsius"]["array"]["max"]]
+    duty, seen = life["duty"], []
+    if operating_celsius and (average := _average_celsius(life, operating_celsius)) is not None:
+        seen = [average, operating_celsius[1]]
     plot = _Plot([*(celsius for _, celsius in curve), *seen])
-    duties = sorted({0.0, 1.0, *(percent / 100 for percent, _ in curve)})
+    duties = sorted({0.0, 1.0, *(on / 100 for on, _ in curve)})
     line = " ".join(f"{plot.x(x)},{plot.y(derated_max_celsius(curve, x))}" for x in duties)
     parts = [
         tag("polygon", points=f"{LEFT},{TOP} {line} {RIGHT},{TOP}", class_="above"),

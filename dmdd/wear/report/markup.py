@@ -8,6 +8,9 @@ class Markup(str):
     __slots__ = ()
 
 
+Section = list[Markup | None]
+
+
 def tag(name: str, /, *children: str | None, **attributes: object) -> Markup:
     """`class_` gives `class`, and `text_anchor` gives `text-anchor`."""
     opening = name + "".join(
@@ -36,6 +39,13 @@ def duration(hours: float) -> str:
     if hours >= 1:
         return f"{hours:.1f} h"
     return f"{60 * hours:.0f} min" if 60 * hours >= 1 else f"{3600 * hours:.0f} s"
+
+
+def percent(share: float) -> str:
+    """Only none is 0 %, and only all is 100 %."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    return ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
 def degrees(celsius: float, digits: int = 0) -> str:

@@ -5,17 +5,15 @@ import time
 from pathlib import Path
 
 from dmdd import __version__
-from dmdd.wear.duty.heat_map import RAMP, SCALE_MARKS_PERCENT, heat_map_png
-from dmdd.wear.life.exposure import READING_TITLES, Allowance, hours
-from dmdd.wear.report import charts
+from dmdd.board.model import TEMPERATURE_POINTS
+from dmdd.wear.duty.heat_map import RAMP, heat_map_png, scale_marks
+from dmdd.wear.report import charts, limits
 from dmdd.wear.report.history import History
-from dmdd.wear.report.markup import Markup, aside, degrees, duration, table, tag
+from dmdd.wear.report.markup import Markup, Section, aside, degrees, duration, percent, table, tag
 from dmdd.wire.life import Life
 
 STYLE = Path(__file__).with_name("page.css")
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-NEARLY_USED = 0.8
-Section = list[Markup | None]
 
 
 def render(history: History) -> str:
@@ -29,19 +27,22 @@ def render(history: History) -> str:
         tag("style", Markup(STYLE.read_text(encoding="utf-8"))),
     )
     sections = {
+        "How the mirrors are spread over duty": _spread(life),
+        "Where they are": _heat_map(history),
         "Hours by array temperature": _temperatures(life),
         "Hours by temperature and duty": _duties(life),
-        "Against the derating curve": _curve(history),
-        "Budgets and limits": _limits(history),
+        "Against the derating curve": limits.curve(history),
+        "Beyond the absolute limits": limits.absolute(history),
+        "Budgets and limits": limits.budgets(history),
+        "Extremes, in every state": limits.extremes(history),
         "Starts and parks": _parks(life),
         "Faults": _faults(history),
     }
     body = tag(
         "body",
         _header(history),
-        *(tag("p", note, class_="note") for note in (*_used_up(history), *history.notes)),
+        *(tag("p", note, class_="note") for note in (*limits.findings(history), *history.notes)),
         _figures(life),
-        tag("section", tag("h2", "Landed duty of each mirror"), *_heat_map(history)),
         tag("main", *(tag("section", tag("h2", name), *parts) for name, parts in sections.items())),
         tag("footer", f"Written by dmdd {__version__} at {_date(time.time())}."),
     )
@@ -61,45 +62,49 @@ def _header(history: History) -> Markup:
     return tag("header", title, aside(" · ".join(fact for fact in facts if fact)))
 
 
-def _used_up(history: History) -> list[str]:
-    return [
-        f"{_budget_title(allowance)}: the budget is used up."
-        for allowance, budget in zip(
-            history.exposure.allowances, history.life["budgets"], strict=True
-        )
-        if budget["used_hours"] >= budget["limit_hours"]
-    ]
-
-
 def _figures(life: Life) -> Markup:
-    duty, array = life["duty"], life["extremes_celsius"].get("array")
+    duty, shares, extremes = life["duty"], life["duty_histogram"], life["extremes_celsius"]
+    # The array is never cooler than its sensor, which a record of format 1 followed in any state.
+    hottest = [extremes[name]["max"] for name in ("array", *TEMPERATURE_POINTS) if name in extremes]
     figures = {
         "Operating": duration(life["operating_hours"]),
-        "With frames": duration(life["observed_hours"]),
+        "Mirrors past 10/90": percent(shares[0] + shares[-1]) if shares else "not seen",
+        "Within 30/70": percent(sum(shares[3:7])) if shares else "not seen",
         "Mean duty": _on_off(duty["mean"]) if duty else "not seen",
-        "Worst mirror": _on_off(duty["worst"]) if duty else "not seen",
-        "Hottest array": f"{degrees(array['max'], 1)} °C" if array else "not seen",
+        "Hottest array": f"{degrees(max(hottest), 1)} °C" if hottest else "not seen",
         "Faults": f"{sum(life['faults'].values()):,}",
     }
     return tag("dl", *(tag("div", tag("dt", k), tag("dd", v)) for k, v in figures.items()))
 
 
+def _spread(life: Life) -> Section:
+    if not (shares := life["duty_histogram"]):
+        return [aside("It needs frames, from the board file's [frames].")]
+    return [
+        charts.spread_bars(shares),
+        aside(
+            f"By time ON, over {duration(life['observed_hours'])} with frames. Mirrors wear least "
+            "at 50/50. “dmdd duty --idle-hours” shows what a 50/50 pattern while idle would change."
+        ),
+    ]
+
+
 def _heat_map(history: History) -> Section:
     duty_map = history.duty_map
     if duty_map is None or (duty := duty_map.summary()) is None:
-        return [aside("No map has been saved. It needs frames, from the board file's [frames].")]
+        return [aside("No map has been saved.")]
     png = base64.b64encode(heat_map_png(duty_map, with_scale=False)).decode()
     ramp = ",".join(f"rgb{colour}" for colour in RAMP)
-    marks = (tag("span", str(p), style=f"left:{(p / 100) ** 0.5:.1%}") for p in SCALE_MARKS_PERCENT)
+    marks = (tag("span", text, style=f"left:{place:.1%}") for text, place in scale_marks().items())
     area, grid = duty_map.area, duty_map.grid
     unused = " Grey mirrors are outside the picture." * (tuple(area) != (grid.columns, grid.rows))
+    alt = "Heat map of each mirror's distance from 50/50"
     return [
-        tag("img", src=f"data:image/png;base64,{png}", alt="Heat map of each mirror's time ON"),
+        tag("img", src=f"data:image/png;base64,{png}", alt=alt),
         tag("div", *marks, class_="scale", style=f"--ramp:linear-gradient(90deg,{ramp})"),
         aside(
-            f"Percent of the time ON, over {duration(hours(round(duty_map.observed_ms)))}: from "
-            f"{100 * duty['min']:.1f} to {100 * duty['max']:.1f} across {area.columns} × "
-            f"{area.rows} mirrors.{unused}"
+            f"Brighter is further from 50/50, ON or OFF: from {_on_off(duty['min'])} to "
+            f"{_on_off(duty['max'])} across {area.columns} × {area.rows} mirrors.{unused}"
         ),
     ]
 
@@ -119,65 +124,6 @@ def _duties(life: Life) -> Section:
     ]
 
 
-def _curve(history: History) -> Section:
-    life, exposure = history.life, history.exposure
-    if not exposure.curve:
-        return [aside(f"The {life['dmd']} data sheet has no derating curve or lifetime model.")]
-    rows = [
-        (
-            tag("span", name.replace("_", " ").capitalize(), class_=f"key {name}"),
-            f"{degrees(celsius)} °C",
-            duration(life["above_curve_hours"][name]),
-        )
-        for name, celsius in exposure.curve_celsius(life["duty"]).items()
-    ]
-    marks = (
-        "Dots are at the average array temperature, and lines rise to the hottest."
-        if life["duty"]
-        else "Without frames the duty is unknown, and only time above the curve's peak counts."
-    )
-    approximate = " The curve is a straight-line approximation of the data sheet's figure."
-    return [
-        charts.derating_chart(exposure.curve, life),
-        table(("Duty of", "Curve allows", "Time above"), rows, "figures"),
-        aside(marks + approximate * exposure.curve_is_approximate),
-    ]
-
-
-def _limits(history: History) -> Section:
-    life, exposure = history.life, history.exposure
-    parts: Section = []
-    for allowance, budget in zip(exposure.allowances, life["budgets"], strict=True):
-        share = budget["used_hours"] / budget["limit_hours"]
-        tone = "bad" if share >= 1 else "warn" if share >= NEARLY_USED else ""
-        title = _budget_title(allowance)
-        used = f"{duration(budget['used_hours'])} of {budget['limit_hours']:,g} h"
-        line = tag("p", tag("span", title), tag("span", "Used up: " * (share >= 1) + used))
-        parts.append(tag("div", line, charts.bar(share, tone), class_="budget"))
-    if not parts:
-        parts.append(aside("The data sheet sets no budget on the signals that are mapped."))
-    if extremes := life["extremes_celsius"]:
-        rows = [
-            (_title(name), degrees(band["min"], 1), degrees(band["max"], 1))
-            for name, band in sorted(extremes.items())
-        ]
-        parts.append(table(("Extremes, °C", "Least", "Most"), rows, "figures"))
-    if limits := exposure.max_celsius:
-        rows = [
-            (_title(name), f"{degrees(limit)} °C", duration(life["over_limit_hours"][name]))
-            for name, limit in limits.items()
-        ]
-        parts.append(table(("Limits", "At most", "Time over"), rows, "figures"))
-    if exposure.dew_point and (average := life["average_dew_point_celsius"]) is not None:
-        parts.append(
-            aside(
-                f"Outside its elevated range the dew point has averaged {degrees(average, 1)} °C. "
-                f"The data sheet allows {exposure.dew_point.average_max_celsius:g} °C."
-            )
-        )
-    return parts
-
-
 def _parks(life: Life) -> Section:
     summary = f"Starts: {life['starts']:,}. Time parked: {duration(life['parked_hours'])}."
     return [_counts("Cause of park", life["parks"]), aside(summary)]
@@ -186,22 +132,13 @@ def _parks(life: Life) -> Section:
 def _faults(history: History) -> Section:
     if not history.life["faults"]:
         return [aside("None.")]
-    rows = [(_date(fault.at.time), fault.message) for fault in reversed(history.last_faults)]
+    rows = [(_date(fault.at.time), fault.message) for fault in reversed(history.ledger.last_faults)]
     return [_counts("Fault", history.life["faults"]), table(("The latest", ""), rows, "dated")]
 
 
 def _counts(heading: str, counts: dict[str, int]) -> Markup | None:
     rows = [(name, f"{n:,}") for name, n in sorted(counts.items(), key=lambda item: -item[1])]
     return table((heading, "Times"), rows, "figures") if rows else None
-
-
-def _budget_title(allowance: Allowance) -> str:
-    ends = f"{degrees(allowance.min_celsius)} to {degrees(allowance.max_celsius)}"
-    return f"{_title(allowance.reading)}, {ends} °C"
-
-
-def _title(reading: str) -> str:
-    return READING_TITLES.get(reading, reading).capitalize()
 
 
 def _on_off(duty: float) -> str:

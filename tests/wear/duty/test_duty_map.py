@@ -15,9 +15,10 @@ from dmdd.wear.duty.duty_map import DutyMap
 from dmdd.wear.duty.grid import Area, Grid, area_of
 from dmdd.wear.duty.heat_map import RAMP, heat_map_png
 from dmdd.wear.duty.kernel import MAX_TICKS, Batch, Tone
+from dmdd.wear.duty.map_format import decode_whole, encode_whole
 from dmdd.wear.duty.regions import histogram, lopsided_regions
 from dmdd.wear.life.ledger import MS_PER_HOUR
-from dmdd.wear.record_file import RecordFile
+from dmdd.wear.record_file import RecordFile, pack
 
 LINEAR = Tone((0.3, 0.5, 0.2), 1)
 MODES = [
@@ -92,11 +93,13 @@ def test_each_mirror_has_the_mean_of_the_pixels_that_it_covers(width, height, co
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-def test_mirrors_outside_a_smaller_mode_were_off_meanwhile():
-    duty_map = mapped([[255]], Grid(4, 4, diamond=False), Area(2, 2))
+def test_the_mirrors_in_use_are_those_of_the_mode_with_the_most_time():
+    duty_map = DutyMap(Grid(4, 4, diamond=False))
+    duty_map.add(batch_of([[255]], 9), Area(2, 2))
+    duty_map.add(batch_of([[255]], 3), Area(4, 2))
     assert duty_map.summary() == {"mean": 1, "min": 1, "max": 1, "worst": 1}
-    duty_map.add(batch_of([[255]]), Area(4, 2))
-    assert duties(duty_map).tolist() == [[0.5, 1, 1, 0.5]] * 2
+    duty_map.add(batch_of([[255]], 24), Area(4, 2))
+    assert duties(duty_map).tolist() == [[0.75, 1, 1, 0.75]] * 2
 
 
 def test_twenty_thousand_hours_lose_nothing(tmp_path):
@@ -106,10 +109,10 @@ def test_twenty_thousand_hours_lose_nothing(tmp_path):
     for _ in range(1000):
         for _ in range(2):
             duty_map.add(batch, area, tick_ms=10 * MS_PER_HOUR / MAX_TICKS)
-        header, planes = duty_map.encode()
-        duty_map = DutyMap.decode(grid, header, io.BytesIO(b"".join(planes)))
-    file.save(*duty_map.encode())
-    duty_map = file.load(lambda header, data: DutyMap.decode(grid, header, data))
+        header, planes = encode_whole(duty_map, DutyMap(grid), 0)
+        duty_map, _ = decode_whole(grid, header | {"version": 2}, io.BytesIO(b"".join(planes)))
+    file.save(pack(*encode_whole(duty_map, DutyMap(grid), 0)))
+    duty_map, _ = file.load(lambda header, data: decode_whole(grid, header, data))
     assert duty_map.observed_ms == pytest.approx(20_000 * MS_PER_HOUR, abs=1)
     np.testing.assert_allclose(duties(duty_map), [[0, 0.2, 0.6, 1]], rtol=1e-10)
 
@@ -145,5 +148,13 @@ def test_the_heat_map_has_the_arrays_shape_and_greys_what_is_not_in_use():
     geometry = profile.geometry
     shape = geometry.width_mm / geometry.height_mm
     assert image.width / image.height == pytest.approx(shape, rel=0.01)
-    assert (image.getpixel((300, 384)), image.getpixel((1000, 384))) == (RAMP[-1], RAMP[0])
+    assert (image.getpixel((300, 384)), image.getpixel((1000, 384))) == (RAMP[-1], RAMP[-1])
     assert len(set(image.getpixel((300, 20)))) == 1
+
+
+def test_the_heat_map_is_brighter_the_further_a_mirror_is_from_50_50():
+    duty_map = mapped([[0, 20, 60, 127, 195, 235, 255]], Grid(7, 1, diamond=False))
+    image = Image.open(io.BytesIO(heat_map_png(duty_map, with_scale=False))).convert("L")
+    greys = np.asarray(image)[0].tolist()
+    assert greys == greys[::-1]
+    assert greys[0] > greys[1] > greys[2] > greys[3]

@@ -91,6 +91,26 @@ def test_live_duty_refines_the_guards_temperature(tmp_path, light_ratio):
     assert unit.run(1, array_celsius=None).wear.live()["array_celsius"] is None
 
 
+def test_mirrors_outside_the_picture_are_off_in_the_arrays_temperature(tmp_path):
+    unit = Unit(tmp_path, "DLP3940S-Q1", frames=True, light="celsius_per_watt = 2.6")
+    unit.edit("gamma = 1", 'gamma = 1\nmode = "1920x800"')
+    unit.edit("incident_watts = 2.0", "incident_watts = 10.0")
+    unit.show(WHITE)
+    # Section 6.6, with the ceramic point at 50 °C and 1358 × 1130 of 1360 × 1536 mirrors ON.
+    live = unit.boot().run(1, array_celsius=65.154).wear.live()
+    assert (round(live["array_celsius"], 1), live["landed_duty_ratio"]) == (60.8, 1)
+
+
+def test_a_moment_in_another_mode_leaves_the_lifetime_figures(tmp_path):
+    unit = Unit(tmp_path, "DLP4620S-Q1", frames=True)
+    unit.show(WHITE)
+    unit.edit("gamma = 1", 'gamma = 1\nmode = "1220x610"')
+    unit.boot().run(5).wear.close()
+    unit.edit("1220x610", "1920x960")
+    unit.boot().run(3).wear.close()
+    assert unit.boot().life["duty"] == {"mean": 1, "min": 1, "max": 1, "worst": 1}
+
+
 def test_time_above_the_curve_for_the_worst_mirror_and_the_mean(tmp_path):
     unit = Unit(tmp_path, frames=True)
     unit.show(WHITE, BLACK)
@@ -207,6 +227,16 @@ def test_a_spectrum_that_cannot_be_read_is_a_warning(tmp_path):
     assert "gone.csv" in unit.warnings["light_not_judged"]
 
 
+def test_check_names_a_mode_that_the_controller_cannot_drive_and_a_framebuffer(tmp_path):
+    unit = Unit(tmp_path, "DLP3940S-Q1", frames=True)
+    result = unit.command("check", "--json")
+    assert (result.exit_code, "DLPC231S-Q1 cannot drive" in result.output) == (0, True)
+    unit.edit("gamma = 1", 'mode = "1920x800"')
+    unit.edit(str(unit.screen), "/dev/fb0")
+    text = unit.command("check", "--json").output
+    assert ("cannot drive" in text, "separate buffer" in text) == (False, True)
+
+
 def test_an_unknown_mode_is_refused_with_the_board_file(tmp_path):
     unit = Unit(tmp_path, frames=True)
     unit.edit("gamma = 1", 'mode = "640x480"')
@@ -221,6 +251,13 @@ def test_starts_and_parks_by_cause(tmp_path):
     third = Guard("c").emit("start", unclean=True).latch()
     parks = {"hot": 1, "fault": 1, "unclean": 1, "stopping": 1}
     assert counts(Unit(tmp_path).hear(first, second, third)) == (4, parks, {"vbias_low": 2})
+
+
+def test_a_park_that_is_being_judged_is_counted_under_the_verdict(tmp_path):
+    guard = Guard().start_up().enter("parked", "judging", "resting").latch()
+    guard.enter("parked").enter("starting").enter("parked", "judging")
+    guard.emit("excused", name="vbias_low", condition="supply").enter("parked", "supply")
+    assert counts(Unit(tmp_path).hear(guard))[1] == {"fault": 1, "supply": 1}
 
 
 @pytest.mark.parametrize("power_cut", [False, True])
@@ -251,7 +288,7 @@ def test_twenty_thousand_hours_in_the_ledger_are_exact(tmp_path):
         exposure.charge(ledger, MS_PER_HOUR, now, None)
     exposure.charge(ledger, 1, now, None)
     stored = ledger.model_dump_json()
-    life = life_of(1, Ledger.model_validate_json(stored), None, exposure)
+    life = life_of(1, Ledger.model_validate_json(stored), exposure)
     assert life["operating_hours"] == 20_000.0000003
     assert sum(band["hours"] for band in life["temperatures"]) == pytest.approx(20_000)
     assert life["average_dew_point_celsius"] == 12.3

@@ -1,7 +1,9 @@
 """`dmdd report`, read as text and in a real browser."""
 
+import csv
 import json
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -110,6 +112,31 @@ def test_damage_is_named(veteran):
     (veteran.folder / "ledger.json.gz").write_text("noise")
     result = report(veteran, "--json")
     assert (result.exit_code, "ledger.json.gz: Not a gzip" in result.output) == (1, True)
+
+
+def test_the_page_leads_with_the_spread(tmp_path):
+    unit = Unit(tmp_path, frames=True)
+    unit.show((128, 128, 128), (0, 0, 0))
+    unit.run(3).wear.close()
+    assert unit.report()["duty_histogram"] == [0.5, 0, 0, 0, 0, 0.5, 0, 0, 0, 0]
+    text = page_of(unit).read_text()
+    assert "Mirrors past 10/90</dt><dd>50.0%" in text
+    assert text.index("<h2>") == text.index("<h2>How the mirrors are spread")
+
+
+def test_the_mission_profile_as_measured_and_scaled(veteran, tmp_path, monkeypatch):
+    def column(name, *flags):
+        assert report(veteran, "--mission-profile", "m.csv", *flags).exit_code == 0
+        return [float(row[name]) for row in csv.DictReader(Path("m.csv").read_text().splitlines())]
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(time, "time", lambda: 1_770_000_000 + 3 * 31_557_600)
+    assert (sum(column("hours")), column("hours")[0], column("from_celsius")[0]) == (1231, 26, -15)
+    assert sum(column("scaled_hours")) == pytest.approx(5 * 1231)
+    assert sum(column("scaled_hours", "--life", "8000h")) == pytest.approx(8000, abs=0.1)
+    assert not Path("report.html").exists()
+    for flags in ["--life", "15y"], ["--mission-profile", "m.csv", "--life", "long"]:
+        assert report(veteran, *flags).exit_code == 2
 
 
 def test_the_board_file_is_never_written_over(veteran):

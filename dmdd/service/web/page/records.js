@@ -45,6 +45,11 @@ function budget({ name, used_hours, limit_hours }) {
 }
 
 export function showLife(life) {
+  if (!life) {
+    fillFacts("life", [["Totals", "not known", "warn"]]);
+    fill("budgets");
+    return;
+  }
   const faults = Object.values(life.faults).reduce((sum, count) => sum + count, 0);
   const facts = [["Operating", duration(life.operating_hours)], ["Starts", life.starts], ["Faults", faults]];
   const hottest = life.extremes_celsius.array?.max;
@@ -60,7 +65,7 @@ let heatMapDueMs = 0;
 export function showHeatMap({ life, report }) {
   const why = report.frames ? "no frame has been counted yet" : "the board file has no [frames]";
   fill("no-heat-map", `No map: ${why}.`);
-  if (!life.duty || document.hidden || performance.now() < heatMapDueMs) return;
+  if (!life?.duty || document.hidden || performance.now() < heatMapDueMs) return;
   heatMapDueMs = performance.now() + HEAT_MAP_MS;
   const picture = $("heat-map").firstChild;
   picture.onload = picture.onerror = ({ type }) => {
