@@ -13,7 +13,7 @@ from dmdd.errors import InputError
 if TYPE_CHECKING:
     from dmdd.board.wear import Layout
     from dmdd.wear.duty.kernel import Tone
-    from dmdd.wear.survey import Findings, Survey
+    from dmdd.wear.survey import Findings, Spread, Survey
 
 BAR_CELLS = 40
 ANY_PATH = click.Path(path_type=Path, readable=False)
@@ -36,6 +36,12 @@ ANY_PATH = click.Path(path_type=Path, readable=False)
     metavar="S",
     help="How long an image or a raw frame stands, beside video. Default: 1.",
 )
+@click.option(
+    "--idle-hours", type=float, metavar="H", help="Also show the effect of H hours at 50/50."
+)
+@click.option(
+    "--shown-hours", type=float, metavar="H", help="With it: the hours that the artwork is shown."
+)
 @click.option("--heat-map", metavar="PNG", type=ANY_PATH, help="Write each mirror's duty here.")
 @json_option
 def command(
@@ -47,6 +53,8 @@ def command(
     raw: str | None,
     mode: str | None,
     still_seconds: float,
+    idle_hours: float | None,
+    shown_hours: float | None,
     heat_map: Path | None,
     as_json: bool,
 ) -> None:
@@ -59,6 +67,7 @@ def command(
     Example:
       dmdd duty artwork/ drive.mp4 --dmd DLP3940S-Q1 --heat-map duty.png
       dmdd duty frames.raw --dmd DLP230NP --raw 1920x1080:bgra --cycle 35,45,15
+      dmdd duty artwork/ --dmd DLP3940S-Q1 --shown-hours 8000 --idle-hours 2000
     """
     from dmdd.dmd.limits import check_range
     from dmdd.dmd.profile import load_profile
@@ -66,6 +75,11 @@ def command(
     from dmdd.wear.survey import Survey
 
     check_range("--still-seconds", still_seconds, 0.001, 1e7)
+    if (idle_hours is None) != (shown_hours is None):
+        raise InputError("give --idle-hours and --shown-hours together")
+    if idle_hours is not None and shown_hours is not None:
+        check_range("--idle-hours", idle_hours, 0, 1e6)
+        check_range("--shown-hours", shown_hours, 0.001, 1e6)
     layout = raw_layout(raw) if raw is not None else None
     tone, notes = _tone(cycle, gamma, degamma)
     survey = Survey(load_profile(dmd), tone, mode, still_seconds)
@@ -77,6 +91,8 @@ def command(
     _read(survey, files, layout)
     findings = survey.finish()
     findings["notes"] += notes
+    if idle_hours is not None and shown_hours is not None:
+        findings["with_idle"] = survey.add_idle(shown_hours, idle_hours)
     if heat_map:
         from dmdd.wear.duty.heat_map import heat_map_png
 
@@ -149,24 +165,35 @@ def _show(findings: "Findings", heat_map: Path | None) -> None:
         f"{frames:,} frame{'s' * (frames != 1)} on a {findings['dmd']}, in its {findings['mode']} "
         f"mode: {mirrors['columns']} × {mirrors['rows']} mirrors",
         "",
-        f"Time ON: mean {findings['mean']:.1%}, least {findings['min']:.1%}, "
-        f"most {findings['max']:.1%}",
-        "",
-        "  Time ON  Mirrors",
+        *_spread_lines(findings),
     ]
-    shares = findings["histogram"]
-    for band, share in enumerate(shares):
-        bar = "█" * round(BAR_CELLS * share / max(shares)) or "▏" * (share > 0)
-        lines.append(f"{f'{10 * band}-{10 * band + 10}%':>9}  {share:7.2%} {bar}".rstrip())
     lines += ["", "Furthest from 50/50:", "   ON/OFF  Mirrors  From the left  From the top"]
     for region in findings["regions"]:
         on = round(100 * region["duty"])
         across = f"{region['left']:.0%} to {region['right']:.0%}"
         down = f"{region['top']:.0%} to {region['bottom']:.0%}"
         lines.append(f"{f'{on}/{100 - on}':>9}  {region['share']:7.2%}  {across:<13}  {down}")
+    if idle := findings["with_idle"]:
+        hours = f"{idle['idle_hours']:,g} h at 50/50 beside {idle['shown_hours']:,g} h of this"
+        lines += ["", f"With {hours}:", "", *_spread_lines(idle)]
     closing = [f"note: {note}" for note in findings["notes"]]
     if (celsius := findings["derated_max_celsius"]) is not None:
-        closing.insert(0, f"The derating curve allows the worst mirror about {celsius:.0f} °C.")
+        after = f", or {idle['derated_max_celsius']:.0f} °C with the idle hours" if idle else ""
+        allowed = f"about {celsius:.0f} °C{after}"
+        closing.insert(0, f"The derating curve allows the worst mirror {allowed}.")
     if heat_map:
-        closing.append(f"The heat map is in {heat_map}.")
+        closing.append(f"The heat map{', with the idle hours,' * bool(idle)} is in {heat_map}.")
     click.echo("\n".join(lines + [""] * bool(closing) + closing))
+
+
+def _spread_lines(spread: "Spread") -> list[str]:
+    shares = spread["histogram"]
+    lines = [
+        f"Time ON: mean {spread['mean']:.1%}, least {spread['min']:.1%}, most {spread['max']:.1%}",
+        "",
+        "  Time ON  Mirrors",
+    ]
+    for band, share in enumerate(shares):
+        bar = "█" * round(BAR_CELLS * share / max(shares)) or "▏" * (share > 0)
+        lines.append(f"{f'{10 * band}-{10 * band + 10}%':>9}  {share:7.2%} {bar}".rstrip())
+    return lines

@@ -18,18 +18,27 @@ TICKS_PER_FRAME = 256
 TICK_TOLERANCE = 0.004
 
 
-class Findings(TypedDict):
+class Spread(TypedDict):
+    mean: float
+    min: float
+    max: float
+    histogram: list[float]  # the share of the mirrors in each tenth of duty
+    derated_max_celsius: float | None  # for the worst mirror; null without a curve
+
+
+class IdleSpread(Spread):
+    shown_hours: float
+    idle_hours: float
+
+
+class Findings(Spread):
     dmd: str
     mode: str
     mirrors: dict[str, int]  # columns and rows in use
     frames: int
     seconds: float
-    mean: float
-    min: float
-    max: float
-    histogram: list[float]  # the share of the mirrors in each tenth of duty
     regions: list[Region]
-    derated_max_celsius: float | None  # for the worst mirror; null without a curve
+    with_idle: IdleSpread | None
     notes: list[str]
 
 
@@ -64,25 +73,36 @@ class Survey:
     def finish(self) -> Findings:
         mode = self._mode or self._profile.geometry.modes[0]
         self._fold(mode)
-        if (duty := self.duty_map.summary()) is None:
-            raise InputError("there are no frames")
-        curve = self._profile.temperature.derating
-        ends = duty["min"], duty["max"]
+        spread = self._spread()
         return {
             "dmd": self._profile.name,
             "mode": mode.name,
             "mirrors": self.duty_map.area._asdict(),
             "frames": self._frames,
             "seconds": round(self.duty_map.observed_ms / 1000, 3),
+            **spread,
+            "regions": lopsided_regions(self.duty_map),
+            "with_idle": None,
+            "notes": [*self._assumptions, *self._notes(mode)],
+        }
+
+    def add_idle(self, shown_hours: float, idle_hours: float) -> IdleSpread:
+        """Take the finished artwork to stand for `shown_hours`, and add a 50/50 pattern."""
+        self.duty_map.add_even(self.duty_map.observed_ms * idle_hours / shown_hours)
+        return {"shown_hours": shown_hours, "idle_hours": idle_hours, **self._spread()}
+
+    def _spread(self) -> Spread:
+        if (duty := self.duty_map.summary()) is None:
+            raise InputError("there are no frames")
+        curve, ends = self._profile.temperature.derating, (duty["min"], duty["max"])
+        return {
             "mean": duty["mean"],
             "min": duty["min"],
             "max": duty["max"],
             "histogram": histogram(self.duty_map),
-            "regions": lopsided_regions(self.duty_map),
             "derated_max_celsius": (
                 round(min(derated_max_celsius(curve.points, x) for x in ends), 1) if curve else None
             ),
-            "notes": [*self._assumptions, *self._notes(mode)],
         }
 
     def _fits(self, batch: Batch, layout: Layout, seconds: float) -> bool:
@@ -100,7 +120,8 @@ class Survey:
 
     def _notes(self, mode: DisplayMode) -> list[str]:
         sizes = [f"{w} × {h}" for w, h in self._sizes if (w, h) != (mode.width, mode.height)]
+        caveats = [f"By the data sheet ({mode.source}), {mode.caveat}."] if mode.caveat else []
         if not sizes:
-            return []
+            return caveats
         shown = ", ".join(sizes[:3]) + f" and {len(sizes) - 3} more sizes" * (len(sizes) > 3)
-        return [f"Frames of {shown} were stretched to fill the {mode.name} mode."]
+        return [f"Frames of {shown} were stretched to fill the {mode.name} mode.", *caveats]

@@ -65,6 +65,31 @@ def test_the_findings_of_one_picture():
     assert (found["derated_max_celsius"], found["notes"]) == (None, [])
 
 
+def test_what_idle_hours_at_50_50_do_to_the_spread():
+    picture = Image.new("RGB", (1920, 1080))
+    picture.paste("white", (0, 0, 480, 1080))
+    picture.save("hud.png")
+    flags = "hud.png", "--shown-hours", "6000", "--idle-hours", "2000"
+    found = duty(*flags, dmd="DLP230NP")
+    assert (found["histogram"][0], found["derated_max_celsius"]) == (0.75, 40)
+    # 1000 h ON of 8000 for a black mirror, and 7000 for a white one.
+    assert found["with_idle"] == {
+        "shown_hours": 6000,
+        "idle_hours": 2000,
+        "mean": 0.3125,
+        "min": 0.125,
+        "max": 0.875,
+        "histogram": [0, 0.75, 0, 0, 0, 0, 0, 0, 0.25, 0],
+        "derated_max_celsius": 47.5,
+    }
+    assert "least 12.5%, most 87.5%" in run(*flags, dmd="DLP230NP").stdout
+
+
+def test_a_mode_that_the_controller_cannot_drive_is_noted():
+    notes = duty(image("a.png", "red"), dmd="DLP3940S-Q1")["notes"]
+    assert "DLPC231S-Q1 cannot drive" in notes[-1]
+
+
 def test_the_text_for_people():
     text = run(image("[red].png", "red"), "--heat-map", "map.png", dmd="DLP230NP").stdout
     assert "Time ON: mean 30.0%, least 30.0%, most 30.0%" in text
@@ -259,6 +284,9 @@ def test_a_bad_degamma_table(in_scratch_folder, content, words):
         ("--raw 64x36", "such as 1920x1080:rgb24"),
         ("--raw 64x36:yuv420p", "unknown pixel format"),
         ("--raw 99999x99999:rgb24", "too large"),
+        ("--idle-hours 5", "--shown-hours together"),
+        ("--idle-hours nan --shown-hours 1", "--idle-hours must be"),
+        ("--idle-hours 1 --shown-hours 0", "--shown-hours must be"),
         ("--heat-map a.png", "one of the inputs"),
         ("--heat-map nowhere/map.png", "no folder"),
         ("--heat-map .", "is a folder"),
