@@ -44,6 +44,13 @@ NEEDS = {
         Need("openssl", ("openssl", "version")),
         Need("tinyproxy-bin", ("tinyproxy", "-v")),
         Need("microsocks", ("microsocks", "-h"), probe_status=1),
+        Need(
+            "gstreamer1.0-tools gstreamer1.0-plugins-base",
+            ("gst-inspect-1.0", "--exists", "videotestsrc"),
+            ("gst-launch-1.0",),
+        ),
+        Need("sway swaybg", ("sway", "--version"), ("swaybg",)),
+        Need("wf-recorder", ("wf-recorder", "--help")),
         Need("tmux", ("tmux", "-V")),
         Need("chromium fonts-dejavu-core", ("chromium", "--version")),
         Need(
@@ -119,6 +126,10 @@ def write_launcher(name):
             f"<fontconfig><dir>/usr/share/fonts</dir><dir>{usr}/share/fonts</dir>"
             f"<cachedir>{TOOLS}/font-cache</cachedir></fontconfig>\n"
         )
+    elif name.startswith("gst-"):
+        variables["GST_PLUGIN_PATH"] = lib / "gstreamer-1.0"
+        variables["GST_PLUGIN_SCANNER"] = lib / "gstreamer1.0/gstreamer-1.0/gst-plugin-scanner"
+        variables["GST_REGISTRY"] = TOOLS / "gstreamer-registry"
     elif name.startswith("qemu"):
         variables["QEMU_MODULE_DIR"] = lib / "qemu"
         arguments = ["-L", f"{usr}/share/qemu", "-L", f"{usr}/share/seabios"]
