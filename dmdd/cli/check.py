@@ -108,7 +108,7 @@ def _when_met(condition: dict[str, Any]) -> str:
         text = repr(condition["met"])
     else:
         text = "low" if condition["active_low"] else "high"
-    return f"{text}; a condition" + " that starts a drive" * condition["starts_drive"]
+    return f"{text}; a condition" + (" that starts a drive" if condition["starts_drive"] else "")
 
 
 def _recovery(table: dict[str, Any] | None) -> str:
