@@ -31,7 +31,7 @@ PAUSE_S = (0.1, 0.4)
 LEAVES: dict[str, tuple[Leaf, ...]] = {
     "events": ("events",),
     "telemetry": ("telemetry", "life"),
-    "archive": ("black-box",),
+    "archive": ("status", "black-box"),
 }
 
 Job = Callable[[Session], Awaitable[None]]

@@ -11,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from dmdd.cli.main import cli
+from dmdd.wire.payloads import Envelope
 from tests.fleet.messages import NEWS, encode, event, fault, series_of, telemetry
 from tests.support.bench import Bench
 from tests.support.servers.postgres import PASSWORD, Postgres
@@ -68,7 +69,7 @@ def test_from_a_fault_in_a_car_to_its_cause_at_a_desk(tmp_path, broker, scripted
     [vehicle] = ask(archive, "status")
     assert (vehicle["device"], vehicle["state"]) == ("hud-01", "fault")
     [told] = ask(archive, "events", "--kind", "fault")
-    assert "vbias is 5.0" in told["message"]
+    assert "vbias is 5.0" in told["message"] == vehicle["fault_message"]
     fetched = tmp_path / "fetched.jsonl"
     dmdd("fleet", "black-box", "--archive", archive, "--device", "hud-01", "--output", fetched)
     assert fetched.read_bytes() == recorded.read_bytes()
@@ -102,8 +103,33 @@ def test_a_drive_as_the_first_release_sent_it(
         assert [vehicle["state"] for vehicle in ask(archive, "status")] == ["fault"]
 
 
-def test_a_resent_fault_pages_nobody_twice(vehicles, scripted, start, archive):
-    once, another = fault(), fault()
+def test_a_new_archive_learns_of_latched_cars_from_their_retained_status(tmp_path, vehicles, start):
+    def status(payload, **state):
+        envelope = {key: payload[key] for key in Envelope.__required_keys__}
+        return encode(envelope | {"online": False, **state})
+
+    archive, latch = tmp_path / "fleet.sqlite", fault("garaged", time.time() - 30 * 86_400)
+    later = status(event("", "garaged", latch["time"] + 1), state="fault", fault="vbias_low")
+    vehicles.send_raw("dmdd/v1/garaged/status", later, retain=True)
+    first = start(archive).wait(stored=1)
+    wait_for(lambda: "dmdd_archive_silent_vehicles 1.0" in first.exposition(), "the totals")
+    first.kill()
+
+    second = start(archive)
+    will = {"device": "garaged", "online": False, "guard_up": False, "state": None, "fault": None}
+    for payload in (encode(will), b""):
+        vehicles.send_raw("dmdd/v1/garaged/status", payload, retain=True)
+    vehicles.send(latch)
+    wait_for(lambda: ask(archive, "events"))
+    assert second.wait(stored=3).counts()["stored"] == 3  # the retained one did not come again
+    [car] = ask(archive, "status")
+    told = latch["detail"]["fault"]["message"]
+    assert (car["state"], car["fault"], car["fault_message"]) == ("fault", "vbias_low", told)
+    assert ask(archive, "refused") == []
+
+
+def test_a_resent_fault_pages_nobody_twice(postgres, vehicles, scripted, start):
+    archive, once, another = postgres.new_database(), fault(), fault()
     first = start(archive, scripted)
     vehicles.send(once, once)
     first.wait(stored=2)
@@ -174,8 +200,8 @@ def test_two_copies_share_a_database_and_one_takes_over(broker, postgres, vehicl
     assert [vehicle["state"] for vehicle in ask(archive, "status")] == ["fault"] * 20
 
 
-def test_what_is_refused_is_kept_and_can_be_sent_again(vehicles, scripted, start, archive):
-    late = telemetry("garaged")
+def test_what_is_refused_is_kept_and_can_be_sent_again(tmp_path, vehicles, scripted, start):
+    archive, late = tmp_path / "fleet.sqlite", telemetry("garaged")
     scripted.answer = lambda samples: (
         (400, "out of bounds", {}) if any(s.labels["device"] == "garaged" for s in samples) else 204
     )
