@@ -39,7 +39,7 @@ class Vehicle:
         if state := message.state:
             if is_newest("state"):
                 self._enter(state, mark.latest)
-            elif state.fault and (self.row["state"], self.row["fault"]) == ("fault", None):
+            elif state.fault and self._lacks_word_of(state.fault):
                 self._name_fault(state, mark.latest)
         for part, columns in message.columns.items():
             if is_newest(part):
@@ -47,6 +47,11 @@ class Vehicle:
         for kind, body in message.records.items():
             if is_newest(kind):
                 self.records[kind] = body
+
+    def _lacks_word_of(self, fault: str) -> bool:
+        """A newer message may tell of the latch with no name, or as a status does, with no text."""
+        unnamed = self.row["fault"] in (None, fault) and not self.row["fault_message"]
+        return self.row["state"] == "fault" and unnamed
 
     def _enter(self, state: State, time: float) -> None:
         row = self.row
