@@ -62,23 +62,25 @@ class Pipeline:
 
     def put(self, message: Message, received: float) -> None:
         leaf = message.topic.rpartition("/")[2]
-        receipt = Receipt(message, received)
-        receipt.size_bytes += len(message.payload)
+        # Only an archive wants the payload later, and a full window of them is much memory.
+        kept = message if self._archiver else Message(message.topic, b"", message.packet_id)
+        receipt = Receipt(kept, received)
+        receipt.size_bytes += len(kept.payload)
         if leaf not in (ARCHIVE_LEAVES if self._archiver else STORE_LEAVES):
             receipt.outcome = None  # it only waits for its turn to be acknowledged
         else:
             if self._archiver:
                 self._archiver.keep(receipt)
-            record = self._forward(receipt) if leaf in STORE_LEAVES else None
+            record = self._forward(message, receipt) if leaf in STORE_LEAVES else None
             if leaf == "telemetry":
                 self._to.tally.hear(record.time_ms / 1000 if record else _time_of(message))
         self.window.open(receipt)
         self.window.settle([receipt])
 
-    def _forward(self, receipt: Receipt) -> Record | None:
+    def _forward(self, message: Message, receipt: Receipt) -> Record | None:
         if not self._forwarder:
             return None
-        topic, payload, _ = receipt.message
+        topic, payload, _ = message
         try:
             record = self._to.translator.translate(topic, payload)
         except Refused as refusal:
