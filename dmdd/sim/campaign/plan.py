@@ -11,10 +11,10 @@ from random import Random
 
 from dmdd.board.model import Board
 from dmdd.errors import InputError
+from dmdd.sim.campaign.cycles.car import CYCLES_PER_CAR, run_car
 from dmdd.sim.campaign.result import Result
 from dmdd.sim.campaign.trial import run_trial
 from dmdd.sim.campaign.trip import TRIP_S, run_trip
-from dmdd.sim.cycles.car import CYCLES_PER_CAR, run_car
 from dmdd.sim.faults import catalogue, find_fault
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.twin import Twin

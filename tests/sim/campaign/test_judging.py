@@ -166,7 +166,7 @@ def test_what_is_expected_of_a_park_with_a_failed_output(outputs, failure, parks
 def test_expectations_borrow_nothing_from_the_code_that_they_judge():
     folder = Path(dmdd.sim.__file__).parent
     sources = [folder / name for name in ("limits.py", "conditions.py", "vehicle.py")]
-    sources += [*(folder / "faults").glob("*.py"), *(folder / "cycles").glob("*.py")]
+    sources += [*(folder / "faults").glob("*.py"), *(folder / "campaign/cycles").glob("*.py")]
     judged = re.compile(r"dmdd\.(safety|guard|board\.rules|board\.checks)")
     assert len(sources) > 5
     assert [path.name for path in sources if judged.search(path.read_text())] == []

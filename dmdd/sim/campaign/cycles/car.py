@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from math import inf
 
 from dmdd.board.model import Board
+from dmdd.sim.campaign.cycles.breakdown import Breakdown, playable
+from dmdd.sim.campaign.cycles.judge import KeyOff
+from dmdd.sim.campaign.cycles.stage import FORGIVEN_KILLS, Stage
 from dmdd.sim.campaign.result import Result
 from dmdd.sim.conditions import BATTERY_VOLTS, Sense
-from dmdd.sim.cycles.breakdown import Breakdown, playable
-from dmdd.sim.cycles.judge import KeyOff
-from dmdd.sim.cycles.stage import FORGIVEN_KILLS, Stage
 from dmdd.sim.faults import budgets
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.faults.temperature import DOUBT_CELSIUS

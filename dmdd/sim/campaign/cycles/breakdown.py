@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from dmdd.sim.campaign.cycles.ledger import Harm, harm_done, is_overshoot
+from dmdd.sim.campaign.cycles.stage import FORGIVEN_KILLS, Stage
 from dmdd.sim.campaign.result import Finding
 from dmdd.sim.campaign.trial import COOLING_S, OVERTIME_S
 from dmdd.sim.campaign.watching import Seen, first_park
-from dmdd.sim.cycles.ledger import Harm, harm_done, is_overshoot
-from dmdd.sim.cycles.stage import FORGIVEN_KILLS, Stage
 from dmdd.sim.faults import budgets
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.faults.outputs import park_path

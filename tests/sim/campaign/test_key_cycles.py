@@ -12,8 +12,8 @@ from dmdd.cli.main import cli
 from dmdd.guard import assembly
 from dmdd.safety import latching
 from dmdd.safety.vehicle import blame, recovery
+from dmdd.sim.campaign.cycles import car
 from dmdd.sim.campaign.plan import Campaign, Job
-from dmdd.sim.cycles import car
 from dmdd.sim.demo.stage import toml_text
 from tests.sim.boards import IGNITION, LINK, SUPPLY, demo, in_a_car, plain_table
 

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from dmdd.sim.campaign.cycles.judge import Judge
+from dmdd.sim.campaign.cycles.ledger import Ledger
 from dmdd.sim.conditions import BATTERY_VOLTS
-from dmdd.sim.cycles.judge import Judge
-from dmdd.sim.cycles.ledger import Ledger
 from dmdd.sim.faults import budgets
 from dmdd.sim.stepped import Simulation
 from dmdd.sim.vehicle import Step

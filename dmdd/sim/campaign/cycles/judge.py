@@ -4,9 +4,9 @@ from collections.abc import Callable
 from math import inf
 from typing import Literal
 
+from dmdd.sim.campaign.cycles.pace import Pace
 from dmdd.sim.campaign.result import Finding, Outcome
 from dmdd.sim.campaign.watching import not_showing
-from dmdd.sim.cycles.pace import Pace
 from dmdd.sim.stepped import Simulation
 
 # A stride delays each step of a start, so strides are short while one is awaited.
