@@ -176,3 +176,9 @@ def test_a_lost_side_signal_warns_until_it_is_back():
     assert rig.core.warnings == {"window_lost": "window has given no valid reading since the start"}
     assert rig.read(window=30.0) == [Warn("window_lost", None)]
     assert (rig.entered, rig.core.warnings) == ([], {})
+
+
+def test_by_the_rules_of_a_version_1_black_box_silence_while_parked_latches():
+    rig = Rig(make_rules(judges_parked_chips=True)).run(0.1)
+    rig.values["vbias"] = None
+    assert (rig.run(0.11).core.fault.name, len(rig.entered)) == ("vbias_lost", 1)

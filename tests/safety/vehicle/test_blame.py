@@ -133,3 +133,11 @@ def test_nor_does_a_supply_that_goes_unseen_just_after_the_fault(boot):
     if not boot:
         car.set(battery=5.0).run(0.5).set(battery=13.5)
     assert car.run(1).state == "running"
+
+
+def test_a_replay_taken_up_inside_the_wait_latches_at_the_same_instant():
+    car, twin = Car().started().set(vbias=12.0).run(0.1), Car()
+    twin.now_s = car.now_s
+    twin.core.resume(car.core.checkpoint(), car.now_s)
+    assert twin.until("fault") == car.until("fault")
+    assert twin.core.fault == car.core.fault
