@@ -71,6 +71,8 @@ def endpoint(
         if header_file:
             lines = read_text(credentials.locate(header_file), HEADERS_LIMIT_BYTES).split("\n")
             wanted = [line for line in map(str.strip, lines) if line and line[0] != "#"]
+            if not wanted:  # as it may be for a moment, while it is replaced
+                raise InputError(f"{header_file} holds no header")
             _add_headers(found, wanted, str(header_file))
         return found
 

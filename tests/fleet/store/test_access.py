@@ -1,30 +1,16 @@
 """Reaching a store from a company's network: a real proxy, a client certificate, more headers."""
 
-import socket
 import ssl
 
 import pytest
 
+from dmdd.errors import InputError
 from dmdd.fleet import options
 from tests.fleet.messages import telemetry
 from tests.fleet.rig import ScriptedStore
-from tests.support.servers.process import ServerProcess
-from tests.support.tools import tool
+from tests.support.servers.proxies import PASSWORD as SECRET
+from tests.support.servers.proxies import USER, Tinyproxy
 from tests.support.waiting import wait_for
-
-SECRET = "s3cret"
-
-
-class Proxy(ServerProcess):
-    def __init__(self, folder):
-        super().__init__(folder)
-        conf = self.folder / "conf"
-        conf.write_text(f"Port {self.port}\nListen 127.0.0.1\nBasicAuth fleet {SECRET}\n")
-        self.command = [tool("tinyproxy"), "-d", "-c", conf]
-
-    def _answers(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 @pytest.fixture(params=["http", "https"])
@@ -46,8 +32,8 @@ def test_a_proxy_a_certificate_and_headers(tmp_path, vehicles, bridge_to, store)
     password, headers = tmp_path / "password", tmp_path / "headers"
     password.write_text(f"not-{SECRET}")
     headers.write_text(f"X-Api-Key: {SECRET}")
-    with Proxy(tmp_path) as proxy:
-        flags = [f"--store-proxy=http://fleet@127.0.0.1:{proxy.port}", *store.flags]
+    with Tinyproxy(tmp_path) as proxy:
+        flags = [f"--store-proxy=http://{USER}@127.0.0.1:{proxy.port}", *store.flags]
         flags += [f"--store-proxy-password-file={password}", f"--store-header-file={headers}"]
         flags += ["--store-header=X-Team: hud: optics", "--store-header=X-Region:eu"]
         refused = bridge_to(store, *flags)
@@ -75,3 +61,6 @@ def test_headers_may_be_saved_by_any_editor_and_replaced(tmp_path, encoding, end
     assert endpoint.headers() == {"X-Key": "one", "X-Other": "2"}
     path.write_text("X-Key: two")
     assert endpoint.headers() == {"X-Key": "two"}
+    path.write_text("")
+    with pytest.raises(InputError, match="holds no header"):
+        endpoint.headers()
