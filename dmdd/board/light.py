@@ -207,9 +207,9 @@ class LightSettings(Settings):
 def _measure(profile: Profile, path: Path) -> _Measured:
     from dmdd.board.spectrum import read_spectrum
 
-    spectrum = read_spectrum(path)
+    spectrum, columns_note, _ = read_spectrum(path)
     note = (
         f"The spectrum runs from {spectrum[0][0]:g} to {spectrum[-1][0]:g} nm. "
         "Light outside that is not counted."
     )
-    return optics.band_ratios(profile, spectrum), [note]
+    return optics.band_ratios(profile, spectrum), [columns_note, note]

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import click
 
 from dmdd.cli._options import dmd_option, json_option, print_json
+from dmdd.errors import InputError
 
 if TYPE_CHECKING:
-    from dmdd.tools.audit.audit import Audit
+    from dmdd.tools.audit.audit import Audit, Reading
 
 _STYLES = {"passed": "green", "failed": "bold red", "not_judgeable": "yellow"}
 
@@ -26,8 +27,8 @@ _STYLES = {"passed": "green", "failed": "bold red", "not_judgeable": "yellow"}
     "--map",
     "mappings",
     multiple=True,
-    metavar="RAIL=CHANNEL[*GAIN]",
-    help="The channel that carries a rail. Columns named after rails need none.",
+    metavar="RAIL=[FILE:]CHANNEL[*GAIN]",
+    help="The channel that carries a rail or a logic input. Columns named after them need none.",
 )
 @click.option(
     "--time-unit",
@@ -41,6 +42,7 @@ _STYLES = {"passed": "green", "failed": "bold red", "not_judgeable": "yellow"}
     metavar="HZ",
     help="Samples a second, in place of the file's times.",
 )
+@click.option("--countdown", is_flag=True, help="Falling times count down to the trigger.")
 @click.option(
     "--plot",
     type=click.Path(path_type=Path, dir_okay=False),
@@ -54,14 +56,15 @@ def command(
     mappings: tuple[str, ...],
     time_unit: str | None,
     sample_rate_hz: float | None,
+    countdown: bool,
     plot: Path | None,
     strict: bool,
     as_json: bool,
 ) -> None:
     """Check power sequencing in an oscilloscope's CSV.
 
-    Give several files where the scope saves one for each channel. The exit status is 1 if a rule
-    is broken.
+    Give several files where the scope saves one for each channel, or for one verdict on several
+    captures. The exit status is 1 if a rule is broken, and 2 if a capture cannot be a power cycle.
 
     \b
     Example:
@@ -73,7 +76,8 @@ def command(
     from dmdd.dmd.profile import load_profile
     from dmdd.tools.audit import plot as plotting
     from dmdd.tools.audit.audit import audit
-    from dmdd.tools.audit.capture.channels import Capture
+    from dmdd.tools.audit.capture.channels import open_captures
+    from dmdd.tools.audit.capture.clock import TimeOptions
     from dmdd.tools.audit.capture.scope_file import ScopeFile
 
     profile = load_profile(dmd)
@@ -81,26 +85,44 @@ def command(
         check_range("--sample-rate", sample_rate_hz, 1e-3, 1e13)
     if plot:
         plotting.prepare(plot)
-    files = [ScopeFile(path, time_unit=time_unit, sample_rate_hz=sample_rate_hz) for path in paths]
-    capture = Capture(files, profile, mappings)
+    options = TimeOptions(time_unit, sample_rate_hz, countdown)
+    files = [ScopeFile(path, options) for path in paths]
+    captures = open_captures(files, profile, mappings)
     title = ", ".join(path.name for path in paths)
     with progress_bar() as bar:
         texts = [file.lines for file in files]
         task = bar.add_task(title, total=sum(text.size_bytes for text in texts) or None)
         done = audit(
-            capture, profile, lambda: bar.update(task, completed=sum(t.read_bytes for t in texts))
+            captures, profile, lambda: bar.update(task, completed=sum(t.read_bytes for t in texts))
         )
     if as_json:
         print_json(done.report())
     else:
-        _show(title, done)
+        _show(done)
     if plot:
-        plotting.write_plot(done, title, plot)
-    unwanted = {"failed", "not_judgeable"} if strict else {"failed"}
-    raise SystemExit(1 if any(result.verdict in unwanted for result in done.results) else 0)
+        plotting.write_plot(done, plot)
+    if done.doubts and done.verdict != "failed":
+        raise InputError(f"this cannot be judged as a power cycle: {'. '.join(done.doubts)}")
+    raise SystemExit(0 if done.verdict == "passed" else int(strict or done.verdict == "failed"))
 
 
-def _show(title: str, done: "Audit") -> None:
+def _understood(reading: "Reading") -> str:
+    from dmdd.tools.audit.rules.result import duration
+
+    start_s, end_s = reading.timebase.start_s, reading.timebase.end_s
+    lines = [
+        f"{reading.title}: {reading.rows:,} samples, {duration(reading.interval_s)} apart",
+        f"  time from {reading.time_from}: {duration(start_s)} to {duration(end_s)}, "
+        f"a span of {duration(end_s - start_s)}",
+    ]
+    for name, channel in reading.channels.items():
+        extremes = reading.ranges_volts.get(name)
+        volts = "{:.4g} to {:.4g} V".format(*extremes) if extremes else "no values"
+        lines.append(f"  {name if name == channel else f'{name} on {channel}'}: {volts}")
+    return "\n".join(lines)
+
+
+def _show(done: "Audit") -> None:
     from rich.table import Table
     from rich.text import Text
 
@@ -108,14 +130,14 @@ def _show(title: str, done: "Audit") -> None:
     from dmdd.tools.audit.rules.result import duration
 
     out = console()
-    channels = ", ".join(r if r == c else f"{r} on {c}" for r, c in done.channels.items())
-    out.print(
-        f"{title}: {done.rows:,} samples, {duration(done.interval_s)} apart, "
-        f"against the {done.profile.name}\nRails: {channels}\n",
-        soft_wrap=True,
-    )
+    for reading in done.readings:
+        out.print(_understood(reading), soft_wrap=True)
+    for doubt in done.doubts:
+        out.print(Text("doubt", "bold yellow") + Text(f": {doubt}."), soft_wrap=True)
+    out.print(f"\nAgainst the {done.profile.name}:")
+    several = len(done.readings) > 1
     table = Table(box=None, pad_edge=False)
-    for heading in ("Rule", "Verdict", "Margin", "At"):
+    for heading in ("Rule", "Verdict", "Margin", "At", *["In"] * several):
         table.add_column(heading, no_wrap=True)
     wide = out.width >= 100
     if wide:
@@ -123,7 +145,8 @@ def _show(title: str, done: "Audit") -> None:
     for result in done.results:
         verdict = Text(result.verdict.replace("_", " "), _STYLES[result.verdict])
         at = "" if result.time_s is None else duration(result.time_s, digits=6)
-        table.add_row(result.rule, verdict, result.margin, at, *[result.requirement] * wide)
+        where = [done.readings[result.capture].files[0] if at else ""] * several
+        table.add_row(result.rule, verdict, result.margin, at, *where, *[result.requirement] * wide)
     out.print(table)
     out.print()
     verdicts: list[str] = [result.verdict for result in done.results]

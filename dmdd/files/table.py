@@ -1,66 +1,33 @@
-"""Tables of numbers as instruments and spreadsheets save them.
+"""Tables of numbers as instruments and spreadsheets save them: captures, spectra and de-gamma."""
 
-Such a file is a heading of any shape, then rows of numbers, then perhaps a short footer. The
-rows decide the separator and the decimal mark, because headings follow no rule.
-"""
-
-import csv
-import math
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from dmdd.errors import InputError
-from dmdd.files.text import read_text
+from dmdd.files.cells import fold, is_number, quantity, split
+from dmdd.files.lines import Lines
+from dmdd.files.shape import HEAD_LINES, Table, sniff
 
-HEAD_LINES = 1000  # the rows must start within these
+__all__ = ["Part", "RowReader", "Table", "fold", "read_table", "read_tables"]
+
 MAX_FOOTER_LINES = 20
-MAX_COLUMNS = 256
-SPACES = " "
-# The comma is last, because it may be the decimal mark of any of the others.
-_SEPARATORS = ("\t", ";", "|", SPACES, ",")
-_NUMBER = re.compile(
-    r"[-+]?(?:[0-9]+(?:[.,][0-9]+|\.)?|[.,][0-9]+)(?:e[-+]?[0-9]+)?"
-    r"|[-+]?[0-9]{1,3}(?:(?:,[0-9]{3})+\.|(?:\.[0-9]{3})+,)[0-9]+"
-    r"|[-+]?(?:inf|infinity|nan)"
-)
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-# A number with something typed into it, or what a spreadsheet shows in place of one.
-_SPOILT = re.compile(r"(?!#).*[0-9].*|#[a-z/0]+[!?]?|n/?a|-*", re.IGNORECASE)
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "∞": "inf"}) | _FULL_WIDTH
+MAX_TABLES = 8
+FEWEST_ACROSS, MOST_ACROSS = 16, 1 << 13  # points of a table that lies on its side
+_STARTS_AS_A_ROW = re.compile(r'[\s"]*[-+]?[0-9][0-9.,]*(?![-0-9.,/:])|.*\0')
+
+Row = tuple[int, list[float]]  # a line's number, and its values
 
 
-@dataclass(frozen=True, slots=True)
-class Table:
-    path: Path
-    separator: str
-    decimal: str  # the mark that the first rows use most, or "" if they hold whole numbers
-    heading: list[list[str]]  # the cells of each line above the first row
-    columns: tuple[int, ...]  # those that hold numbers
-    width: int  # cells in a row, without the empty ones at its end
+class Part(NamedTuple):
+    """One of the tables in a file."""
 
-    def number(self, cell: str) -> float:
-        """The value of a cell, or NaN if it is empty. A `ValueError` says what is wrong."""
-        text = _plain(cell)
-        if not text:
-            return math.nan
-        if not _NUMBER.fullmatch(text):
-            raise ValueError(f"{cell[:40]!r} is not a number")
-        if self.decimal and self.decimal not in text and _THOUSANDS.fullmatch(text):
-            raise ValueError(
-                f"{cell!r} is ambiguous, as other numbers have {self.decimal!r} for their "
-                "decimal mark. Save the file without thousands separators"
-            )
-        if "." in text and "," in text:
-            text = text.replace(min(",.", key=text.index), "")
-        return float(text.replace(",", "."))
-
-    def error(self, line_number: int, problem: object) -> InputError:
-        return InputError(f"{self.path}, line {line_number}: {problem}")
+    table: Table
+    rows: list[Row]
 
 
 class RowReader:
@@ -70,15 +37,19 @@ class RowReader:
         self._table, self._columns = table, columns
         self._footer_lines = 0
         self._footer_error: InputError | None = None
+        # A printout repeats its heading on each page.
+        self._heading = {_squeezed("".join(cells)) for cells in table.heading}
         self.footer_line_number: int | None = None
 
-    def read(self, lines: Iterable[str], first_number: int) -> Iterator[tuple[int, list[float]]]:
-        """Each row's line number, and its values in the columns asked for."""
+    def read(self, lines: Iterable[str], first_number: int) -> Iterator[Row]:
         table = self._table
         for line_number, line in enumerate(lines, first_number):
-            cells = split(line, table.separator)
-            if not _is_row(cells, table.columns):
-                if any(cells) and not line.startswith(("#", "; ")):
+            if not line:
+                continue
+            cells = table.cells(line)
+            if not table.is_row(cells):
+                text = _squeezed("".join(cells))
+                if text and text not in self._heading and not line.startswith(("#", "; ")):
                     self._set_aside(line_number, line)
                 continue
             if self._footer_error:
@@ -86,99 +57,130 @@ class RowReader:
             if any(is_number(cell) for cell in cells[table.width :]):
                 raise table.error(line_number, "has more numbers than the rows above it")
             try:
-                yield line_number, [table.number(cells[column]) for column in self._columns]
+                yield line_number, [table.number(cells[c], c) for c in self._columns]
             except ValueError as error:
                 raise table.error(line_number, error) from None
 
     def _set_aside(self, line_number: int, line: str) -> None:
         if self._footer_error is None:
             self.footer_line_number = line_number
-            problem = f"{line[:60]!r} is not a row of numbers like those above it"
-            self._footer_error = self._table.error(line_number, problem)
+            self._footer_error = _not_a_row(self._table, line_number, line)
         self._footer_lines += 1
         if self._footer_lines > MAX_FOOTER_LINES:
             raise self._footer_error
 
 
-def read_table(path: Path, limit_bytes: int) -> tuple[Table, list[tuple[int, list[float]]]]:
-    """A small file whole: its shape, and each row's line number and `Table.columns`."""
-    lines = read_text(path, limit_bytes).split("\n")
+def read_table(path: Path, limit_bytes: int) -> Part:
+    """A small file of one table: its shape, and each row's line number and `Table.columns`."""
+    lines = _read_lines(path, limit_bytes)
     table = sniff(path, lines[:HEAD_LINES])
     start = len(table.heading)
-    return table, list(RowReader(table, table.columns).read(lines[start:], start + 1))
+    return Part(table, list(RowReader(table, table.columns).read(lines[start:], start + 1)))
 
 
-def sniff(path: Path, lines: Sequence[str]) -> Table:
-    """Work out a file's shape from its first lines."""
-    for fewest_columns in (2, 1):
-        for separator in _SEPARATORS if fewest_columns > 1 else (",", ";"):
-            rows = [split(line, separator) for line in lines]
-            columns = _numeric_columns(rows, separator)
-            if len(columns) >= fewest_columns:
-                return _table(path, separator, rows, columns)
-    raise InputError(f"{path} has no rows of numbers in its first {HEAD_LINES:,} lines")
+def read_tables(path: Path, limit_bytes: int) -> list[Part]:
+    """A small file whose first table may have anything after it, or may lie on its side."""
+    lines = _read_lines(path, limit_bytes)
+    if across := _read_across(path, lines[:HEAD_LINES]):
+        return [across]
+    parts = [_read_part(path, lines, 0)]
+    while len(parts) < MAX_TABLES:
+        try:
+            parts.append(_read_part(path, lines, parts[-1].rows[-1][0]))
+        except InputError:
+            return parts  # what is left is no table
+    raise InputError(f"{path} has too many tables. Save one measurement in a file")
 
 
-def split(line: str, separator: str) -> list[str]:
-    if separator == SPACES:
-        return line.split(maxsplit=MAX_COLUMNS)
-    cells = line.split(separator, MAX_COLUMNS)
-    if '"' in line and len(line) < csv.field_size_limit():
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
+def _read_lines(path: Path, limit_bytes: int) -> list[str]:
+    source, lines, characters = Lines(path), [], 0
+    with closing(source.pieces) as pieces:
+        for piece in pieces:
+            lines += piece
+            characters += sum(map(len, piece)) + len(piece)
+            if max(source.size_bytes, characters - 1) > limit_bytes:
+                raise InputError(f"{path} is too large: the limit is {limit_bytes:,} bytes")
+    return lines
 
 
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_plain(cell)) is not None
+def _read_part(path: Path, lines: list[str], after: int) -> Part:
+    """The first table below line number `after`. It ends where its first column starts again."""
+    table = sniff(path, lines[after : after + HEAD_LINES])
+    reader, start = RowReader(table, table.columns), after + len(table.heading)
+    rows: list[Row] = []
+    text: tuple[int, str] | None = None  # the first line of it since the last row
+    for line_number, line in enumerate(lines[start:], start + 1):
+        if not line:
+            continue
+        cells = table.cells(line)
+        if not table.is_row(cells) or (text and not quantity(cells[table.columns[0]])):
+            if text is None and any(cells) and not line.startswith("#"):
+                text = line_number, line
+                if _STARTS_AS_A_ROW.match(line):
+                    raise _not_a_row(table, *text)
+            continue
+        try:
+            first = table.number(cells[table.columns[0]], table.columns[0])
+        except ValueError:
+            first = None
+        if text and first is None:
+            continue
+        if first is not None and _starts_again(rows, line_number, first):
+            break
+        if text:
+            raise _not_a_row(table, *text)
+        rows += reader.read([line], line_number)
+    if not rows:
+        raise _not_a_row(table, start + 1, lines[start])
+    return Part(table, rows)
 
 
-def fold(text: str) -> str:
-    """A heading in the form in which it is compared: lower case, with "u" for any micro sign."""
-    # "Âµ" is a UTF-8 micro sign that has been through a legacy code page.
-    return unicodedata.normalize("NFKC", text.replace("Âµ", "µ")).casefold().replace("μ", "u")
-
-
-def _plain(cell: str) -> str:
-    return cell.lower() if cell.isascii() else cell.translate(_SPELLINGS).lower()
-
-
-def _numeric_columns(rows: list[list[str]], separator: str) -> tuple[int, ...]:
-    """The commonest pattern of numbers. A heading is short, or has few."""
-    patterns = Counter(
-        tuple(column for column, cell in enumerate(row) if is_number(cell))
-        for row in reversed(rows)
-        if separator != SPACES or all(map(is_number, row))
-    )
-    del patterns[()]
-    # Weighed by width, so that lines of "key,value" do not outvote a few rows.
-    return max(patterns, key=lambda pattern: patterns[pattern] * len(pattern) ** 2, default=())
-
-
-def _is_row(cells: list[str], columns: tuple[int, ...]) -> bool:
-    """A damaged row is still a row, so that it gets an error and is not passed over as text."""
-    if len(cells) <= columns[-1]:
+def _starts_again(rows: list[Row], line_number: int, first: float) -> bool:
+    """Whether the column returns to its first value, or turns back after a gap."""
+    if len(rows) < 2:
         return False
-    first, *others = (cells[column] for column in columns)
-    if is_number(first):
-        return True
-    return bool(others and _SPOILT.fullmatch(first)) and all(map(is_number, others))
+    (_, (origin, *_)), (last_number, (last, *_)) = rows[0], rows[-1]
+    if line_number > last_number + 1 and (first - last) * (last - origin) < 0:
+        return all((b[0] - a[0]) * (last - origin) > 0 for (_, a), (_, b) in pairwise(rows))
+    return (
+        first == origin != last and len(rows) >= FEWEST_ACROSS and _is_axis([r[0] for _, r in rows])
+    )
 
 
-def _table(path: Path, separator: str, rows: list[list[str]], columns: tuple[int, ...]) -> Table:
-    def is_whole(row: list[str]) -> bool:
-        return len(row) > columns[-1] and all(is_number(row[column]) for column in columns)
+def _read_across(path: Path, lines: list[str]) -> Part | None:
+    """A line that ends in an axis, with a line of values under it for each measurement."""
+    long = [(number, line) for number, line in enumerate(lines, 1) if len(line) > 2 * FEWEST_ACROSS]
+    for separator in "\t;,":
+        wide = [(n, line) for n, line in long if line.count(separator) >= FEWEST_ACROSS]
+        if not 2 <= len(wide) < FEWEST_ACROSS:
+            continue
+        (_, axis), *others = ((n, split(line, separator, MOST_ACROSS)) for n, line in wide)
+        places = [place for place, cell in enumerate(axis) if quantity(cell)]
+        others = [(n, row) for n, row in others if places and len(row) > places[-1]]
+        if len(places) < FEWEST_ACROSS or len(places) >= MOST_ACROSS - 1 or not others:
+            continue
+        cells = [[axis[place], *(row[place] for _, row in others)] for place in places]
+        turned = ["\t".join(row) for row in cells]
+        table = sniff(path, turned[:HEAD_LINES])
+        heading = [[line[:200]] for line in lines[: wide[0][0] - 1]]
+        try:
+            rows = [[table.number(cell, c) for c, cell in enumerate(row)] for row in cells]
+        except ValueError as error:
+            raise table.error(others[0][0], error) from None
+        if _is_axis([row[0] for row in rows]):
+            table = replace(table, heading=heading, columns=tuple(range(len(others) + 1)))
+            return Part(table, [(others[0][0], row) for row in rows])
+    return None
 
-    def numbers_channels(row: list[str]) -> bool:
-        return not is_number(row[columns[0]]) and all(row[c].isdecimal() for c in columns[1:])
 
-    start = next(index for index, row in enumerate(rows) if is_whole(row))
-    while start and _is_row(rows[start - 1], columns) and not numbers_channels(rows[start - 1]):
-        start -= 1
-    body = [row for row in rows[start:] if _is_row(row, columns)]
-    numbers = "".join(row[column] for row in body for column in columns)
-    decimal = max(".,", key=numbers.count)
-    widths = Counter(max(c for c, cell in enumerate(row) if cell) + 1 for row in body)
-    width = max(widths.most_common(1)[0][0], columns[-1] + 1)
-    if width > MAX_COLUMNS:
-        raise InputError(f"{path} has too many columns: the limit is {MAX_COLUMNS}")
-    return Table(path, separator, decimal * (decimal in numbers), rows[:start], columns, width)
+def _is_axis(values: list[float]) -> bool:
+    steps = [b - a for a, b in pairwise(values)]
+    return all(step > 0 for step in steps) or all(step < 0 for step in steps)
+
+
+def _not_a_row(table: Table, line_number: int, line: str) -> InputError:
+    return table.error(line_number, f"{line[:60]!r} is not a row of numbers like those above it")
+
+
+def _squeezed(text: str) -> str:
+    return "".join(text.split()).strip("-=_")

@@ -1,10 +1,11 @@
 """A capture of any length, cut down for drawing so that no spike is lost."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from dmdd.tools.audit.capture.scope_file import Floats
+from dmdd.tools.audit.capture.clock import Floats
 
 MAX_BINS = 1 << 15
 
@@ -37,6 +38,27 @@ class Envelope:
         index = self._rails.index(rail)
         return self._lows[index], self._highs[index]
 
-    def extremes(self, rail: str) -> tuple[float, float]:
-        lows, highs = self.bounds(rail)
-        return float(np.nanmin(lows)), float(np.nanmax(highs))
+    def between(self, rail: str, from_s: float, to_s: float) -> Floats:
+        """The middle of each bin that lies within those times and has a value."""
+        _, lows, highs = self._within(rail, from_s, to_s)
+        return (lows + highs) / 2
+
+    def nearest_ground(self, rail: str, from_s: float, to_s: float) -> tuple[Floats, Floats]:
+        """The time of each such bin, and the least magnitude in it."""
+        times_s, lows, highs = self._within(rail, from_s, to_s)
+        return times_s, np.minimum(np.abs(lows), np.abs(highs))
+
+    def _within(self, rail: str, from_s: float, to_s: float) -> tuple[Floats, Floats, Floats]:
+        first, last = np.searchsorted(self.times_s, (from_s, to_s))
+        part = slice(first, max(first, last - 1))
+        lows, highs = (bound[part] for bound in self.bounds(rail))
+        known = np.isfinite(lows)
+        return self.times_s[part][known], lows[known], highs[known]
+
+    def extremes(
+        self, rail: str, from_s: float = -math.inf, to_s: float = math.inf
+    ) -> tuple[float, float]:
+        """Of every bin that touches those times."""
+        first, last = np.searchsorted(self.times_s, (from_s, to_s))
+        lows, highs = (bound[max(0, first - 1) : last + 1] for bound in self.bounds(rail))
+        return float(np.fmin.reduce(lows)) + 0, float(np.fmax.reduce(highs)) + 0  # never −0

@@ -24,7 +24,7 @@ def report(run):
         outcome = run(*arguments, "--json", **options)
         assert outcome.stdout, outcome.stderr
         found = json.loads(outcome.stdout)
-        assert outcome.exit_code == bool(found["violations"])
+        assert outcome.exit_code == (1 if found["violations"] else 2 * bool(found["doubts"]))
         return found | {"rules": {rule["rule"]: rule for rule in found["rules"]}}
 
     return report

@@ -1,4 +1,5 @@
 import io
+import os
 import tracemalloc
 
 import pytest
@@ -6,8 +7,8 @@ from PIL import Image
 from rich.console import Console
 
 from dmdd.cli import _terminal
+from dmdd.files import lines
 from dmdd.tools.audit import envelope
-from dmdd.tools.audit.capture import lines
 from tests.support.waveforms import EXAMPLES, cycle, times, write
 
 pytestmark = pytest.mark.slow
@@ -26,7 +27,7 @@ def channels(tmp_path):
 def test_the_passing_sample_passes(run):
     outcome = run(PASSING, "--strict")
     assert outcome.exit_code == 0
-    assert "16 passed, 0 failed, 0 not judgeable" in outcome.stdout
+    assert "21 passed, 0 failed, 0 not judgeable" in outcome.stdout
 
 
 def test_the_failing_sample_names_its_faults(run, report):
@@ -43,8 +44,9 @@ def test_mappings_take_gains_lists_and_either_order(channels, run):
 
 
 def test_a_wrong_probe_ratio_or_sign_is_pointed_out(channels, report):
-    notes = report(channels, "--map", "vbias=CH3", "--map", "vreset=column 5")["notes"]
-    assert [note.split(",")[0] for note in notes[:2]] == [
+    found = report(channels, "--map", "vbias=CH3", "--map", "vreset=column 5")
+    assert "passed" not in {rule["verdict"] for rule in found["rules"].values()}
+    assert [doubt.split(",")[0] for doubt in found["doubts"]] == [
         "vbias peaks at 1.8 V",
         "vreset peaks at 14 V",
     ]
@@ -96,6 +98,22 @@ def test_a_plot_needs_no_failure_and_not_every_rail(rails, run, tmp_path):
     run(write(tmp_path / "a.csv", times(), volts), "--plot", tmp_path / "a.png")
     with Image.open(tmp_path / "a.png") as picture:
         assert len(picture.convert("RGB").getcolors(1 << 20)) > 100
+
+
+@pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
+def test_a_plot_takes_any_file_name(suffix, run, tmp_path):
+    name = os.fsdecode(b"Pr\xfcfling \x1b" + "温度".encode())
+    (capture := tmp_path / f"{name}.csv").write_bytes(PASSING.read_bytes())
+    outcome = run(capture, "--plot", plot := tmp_path / f"{name}.{suffix}")
+    assert (outcome.exit_code, outcome.stderr) == (0, "")
+    assert plot.stat().st_size > 10_000
+
+
+def test_what_was_understood_comes_before_the_verdicts(run):
+    first, time, vdd, *_ = run(FAILING).stdout.splitlines()
+    assert first == "sequencing-fail.csv: 1,000 samples, 20 µs apart"
+    assert time == "  time from column 1, in s: -1 ms to 18.98 ms, a span of 19.98 ms"
+    assert vdd.startswith("  vdd on CH1: -0.01") and vdd.endswith(" V")
 
 
 def test_a_terminal_gets_a_progress_bar(run, monkeypatch):

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.slow
 
 CLEAN = (EXAMPLES / "sequencing-pass.csv").read_text()
 TITLE, *ROWS = CLEAN.splitlines()
+COUNTED = [f"{number},{row.partition(',')[2]}" for number, row in enumerate(ROWS)]
 
 
 def figures(found):
@@ -52,13 +53,14 @@ def test_each_vendors_file_reads_as_the_plain_one(writer, report, saved, tmp_pat
     times_s = times(vendors.STEP_S) + vendors.START_S
     plain = report(write(tmp_path / "plain.csv", times_s, volts))
     files, names = writer(times_s, list(volts.values()))
-    paths = [saved("\r\n".join(rows) + "\r\n", f"f{n}.csv") for n, rows in enumerate(files)]
+    files = files if isinstance(files, dict) else {f"f{n}.csv": f for n, f in enumerate(files)}
+    paths = [saved("\r\n".join(rows) + "\r\n", name) for name, rows in files.items()]
 
     found = report(*paths, *(f"--map={r}={n}" for r, n in zip(volts, names, strict=True)))
 
     assert figures(found) == margins(plain)
     assert [rule["rule"] for rule in found["violations"]] == ["vbias_delay"]
-    if "sigrok" not in writer.__name__:  # which keeps no trigger time
+    if not writer.__name__.startswith(("sigrok", "owon_hds")):  # which keep no trigger time
         assert found["violations"][0]["time_s"] == pytest.approx(3.767e-3, abs=2e-6)
 
 
@@ -89,6 +91,13 @@ SAVED_AS = {
     "time last": lines(*(",".join(line.split(",")[::-1]) for line in [TITLE, *ROWS])),
     "full-width characters": CLEAN.translate(str.maketrans("0()", "０（）")),
     "typographic minus": CLEAN.replace("-", "−"),
+    "units on the numbers": lines(
+        TITLE, *(row.replace(",", " V,")[:].replace(" V,", "ms,", 1) + "V" for row in ROWS)
+    ),
+    "units above the names": lines("ms,V,V,V,V,V", "time,vdd,vddi,voffset,vbias,vreset", *ROWS),
+    "spaces, and units in the titles": CLEAN.replace(",", "  "),
+    "padding in the heading": "Scope 7" + "\0" * 60 + "\n" + CLEAN + "\0" * 70_000,
+    "numbers in the heading": "1,2,3,4,5,6\n" + CLEAN,
     "footer": CLEAN + "End of data\n\x1a",
     "no last line end": CLEAN.rstrip(),
 }
@@ -109,19 +118,30 @@ REFUSED = {
     TITLE: "no rows of numbers",
     lines(TITLE, ROWS[0]): "two times or more",
     "PK\3\4\0\0\0\0\0\0\0\0binary": "not a text file",
-    "time,vdd\n0,nan\n1,inf\n": "every sample is empty or off the screen",
+    "time,vdd\n0,nan\n0.1,inf\n": "every sample is empty or off the screen",
     "1," * 40_000: "a line of over 65,536 characters",
     changed(500, "10.00,1.8,1.8,#REF!,18,-14"): "line 502: '#REF!' is not a number",
     changed(0, "#REF!,0.0,0.0,0.0,0.0,0.0"): "line 2: '#REF!' is not a number",
     changed(999, "about 20,0,0,0,0,0"): "line 1001: 'about 20' is not a number",
-    lines(TITLE, *(row + " V" for row in ROWS)): "the column 'vreset' must hold numbers",
-    lines(TITLE, *(row.replace(",", " ms,", 1) for row in ROWS)): "'time' must hold numbers",
+    lines(TITLE, *(row + " ok" for row in ROWS)): "the column 'vreset' must hold numbers",
+    lines(TITLE, *("12:00:" + row for row in ROWS)): "'time' must hold numbers",
+    changed(500, "10.00,1.8,1.8,10,18 mV,-14"): "line 502: '18 mV' is not a number",
+    changed(500, "\0" * 512 + ROWS[520]): "line 502:",
+    changed(500, "\0" * 512): "line 502:",
+    lines("n,vdd,vddi,voffset,vbias,vreset", *COUNTED): "A row counter is not time",
+    lines("time,vdd,vddi,voffset,vbias,vreset", *COUNTED): "A row counter is not time",
+    lines(*COUNTED): "A row counter is not time",
+    lines("#," + TITLE, *reversed([f"{n},{r}" for n, r in enumerate(ROWS)])): "reverse order",
+    lines("Time interval,20us,40us", "index,vdd,vddi,a,b,c", *COUNTED): "one for all channels",
+    CLEAN.replace("vbias (V)", "vbias (ADC)"): "holds converter codes",
+    "Source,vdd\nSampling Period,1e-5\nWaveform Data,\n0,\n0,\n45,\n": "holds converter codes",
+    CLEAN.replace("vbias (V)", "I(vbias)"): "'I(vbias)' is in 'a'",
     changed(500, "10.00,1.8,1.8"): "line 502: '10.00,1.8,1.8' is not a row",
     changed(500, "10.00,1,8,1.8,10,18,-14"): "line 502: has more numbers",
     changed(500, "1.00,1.8,1.8,10,18,-14"): "line 502: time runs backwards",
     changed(500, "nan,1.8,1.8,10,18,-14"): "line 502: the time is not a finite number",
     changed(500, '10.00,"1,800",1.8,10,18,-14'): "line 502: '1,800' is ambiguous",
-    CLEAN + CLEAN: "line 1002:",
+    CLEAN + CLEAN: "line 1003: time runs backwards",
     CLEAN.replace(".", ","): "more numbers than the heading has names",
     CLEAN.replace("(ms)", "(frames)"): "'frames' is no unit of time",
     CLEAN.replace("time (ms)", "offset"): "no column of times",
@@ -141,7 +161,7 @@ def test_what_cannot_be_read_is_refused_with_its_cause(content, message, run, sa
 
 def test_line_numbers_and_results_hold_across_pieces(monkeypatch, run, report, saved):
     clean = report(saved(CLEAN))
-    monkeypatch.setattr("dmdd.tools.audit.capture.lines.PIECE_CHARACTERS", 97)
+    monkeypatch.setattr("dmdd.files.lines.PIECE_CHARACTERS", 97)
     monkeypatch.setattr(scope_file, "HEAD_LINES", 10)
     assert report(saved(CLEAN))["rules"] == clean["rules"]
     for index in range(700, 704):
@@ -162,7 +182,51 @@ def test_time_with_no_unit_is_seconds_and_says_so_unless_told(report, saved):
     path = saved(CLEAN.replace(" (ms)", ""))
     assert report(path)["end_s"] == 19.98
     assert "taken as seconds" in report(path)["notes"][0]
+    assert report(path)["doubts"]
     assert report(path, "--time-unit", "MS")["end_s"] == pytest.approx(0.01998)
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_converter_codes_are_scaled_to_volts(several, report, saved):
+    volts = cycle(times(2e-5))
+    blocks = [
+        [
+            *(f"Source,{name}", "Vertical Units,V", f"Vertical Scale,{scale}"),
+            *("Sampling Period,2.0E-05", "Time, ", "Mode,Fast", "Waveform Data,"),
+            *(f"{round(value / scale * 25)}, " for value in volts[rail]),
+        ]
+        for name, rail, scale in (("CH1", "voffset", 2.5), ("CH2", "vbias", 5))
+    ]
+    blocks = blocks if several else [[f"{a},{b}," for a, b in zip(*blocks, strict=True)]]
+    paths = [saved(lines(*block), f"{n}.csv") for n, block in enumerate(blocks)]
+    found = report(*paths, "--map", "voffset=CH1,vbias=CH2")
+    assert found["ranges_volts"] == {"voffset": [0, 10], "vbias": [0, 18]}
+    assert found["rules"]["vbias_delay"]["verdict"] == "passed"
+
+
+def test_codes_that_nothing_marks_pass_no_rule(report, tmp_path):
+    volts = {rail: (128 + 5 * values).round() for rail, values in cycle(times()).items()}
+    found = report(write(tmp_path / "codes.csv", times(), volts))
+    assert len(found["doubts"]) == 5
+    assert "passed" not in {rule["verdict"] for rule in found["rules"].values()}
+
+
+@pytest.mark.parametrize("unit", ["s", "ns"])
+def test_a_span_that_is_no_power_cycle_does_not_pass(unit, run, saved):
+    outcome = run(saved(CLEAN.replace("(ms)", f"({unit})")))
+    assert outcome.exit_code and "\n0 passed" in outcome.stdout
+    assert "cannot show a power cycle" in outcome.stdout
+
+
+def test_rails_that_never_switch_do_not_pass(run, saved):
+    outcome = run(saved(lines(TITLE, *ROWS[450:550])))
+    assert (outcome.exit_code, "no rail comes up" in outcome.stderr) == (2, True)
+
+
+def test_falling_times_with_no_counter_pass_only_when_explained(report, saved):
+    path = saved(lines(TITLE, *("-" + row for row in ROWS)))
+    assert "--countdown" in report(path)["doubts"][0]
+    assert report(path, "--countdown")["rules"] == report(saved(CLEAN, "clean.csv"))["rules"]
 
 
 def test_a_sample_rate_stands_in_for_times(report, saved):

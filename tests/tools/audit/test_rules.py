@@ -4,7 +4,7 @@ import pytest
 from dmdd import builtin_names, load_profile
 from dmdd.tools.audit.capture import channels
 from dmdd.tools.audit.rules import level
-from tests.support.waveforms import cycle, times, write
+from tests.support.waveforms import cycle, times
 
 pytestmark = pytest.mark.slow
 
@@ -111,16 +111,7 @@ def test_one_sample_past_an_absolute_limit_fails_and_one_on_it_passes(dmd, judge
 def test_voffset_may_not_overshoot_its_recommended_range(judge):
     volts = cycle(T)
     volts["voffset"][900] = 10.7
-    assert having("failed", judge(T, volts)) == {"voffset_transient"}
-
-
-@pytest.mark.parametrize(("vbias_volts", "noted"), [(17, True), (18.5, False), (18.8, True)])
-def test_a_rail_that_runs_outside_its_range_is_noted(vbias_volts, noted, report, tmp_path):
-    volts = cycle(T, noise=0.001)
-    volts["vbias"] *= vbias_volts / 18
-    found = report(write(tmp_path / "capture.csv", T, volts))
-    assert not found["violations"]
-    assert any("outside its recommended range" in note for note in found["notes"]) == noted
+    assert having("failed", judge(T, volts)) == {"voffset_transient", "voffset_in_range"}
 
 
 def test_a_brown_out_under_live_mirrors_fails(judge):
@@ -147,6 +138,7 @@ def test_a_missing_channel_leaves_its_rules_unjudged_but_hides_no_failure(judge)
     assert having("failed", rules) == {"vdd_first_up", "vddi_first_up"}
     unjudged = having("not_judgeable", rules)
     assert unjudged == {"vreset_delay", "vreset_absolute", "vbias_vreset_difference"} | {
+        "vreset_in_range",
         "vdd_hold",
         "vdd_last_down",
         "vddi_last_down",

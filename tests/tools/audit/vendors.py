@@ -177,6 +177,99 @@ def sigrok_with_time(times_s, columns):
     return [[*head, "Time,A0,A1,A2,A3", *rows]], names
 
 
+def rigol_ds1000e(times_s, columns):
+    head = ["Time," + "".join(f"X({name})," for name in CH), "Second,Volt,Volt,Volt,Volt,"]
+    return [head + _rows(times_s, columns, _seconds, end=",")], CH
+
+
+def owon_vds(times_s, columns):
+    head = "#,Time(ms)," + ",".join(f"{name}(mV)" for name in CH)
+    millivolts = [volts * 1e3 for volts in columns]
+    return [[head, *_rows(times_s, millivolts, lambda n, t: f"{n},{-t * 1e3:.7f}")]], CH
+
+
+def owon_hds(times_s, columns):
+    head = ["Channel\t\t  :," + ",".join(CH), "Probe attenuation\t  :" + ",10X" * 4]
+    head += ["Voltage per ADC value:" + ",20.00mV" * 4, "Time interval\t  :" + ",20.00uS" * 4, ""]
+    head += ["index," + ",".join(f"{name}_Voltage(mV)" for name in CH)]
+    return [head + _rows(times_s, [v * 1e3 for v in columns], lambda n, _: str(n + 1))], CH
+
+
+def lecroy(times_s, columns):
+    head = ["LECROYHDO4104,7,Waveform", "Segments,1,SegmentSize,1000"]
+    head += ["Segment,TrigTime,TimeSinceSegment1", "#1,02-Feb-2026 10:00:00,0", "Time,Ampl"]
+    return {
+        f"C{number}--run--00007.csv": head + _rows(times_s, [volts], _seconds)
+        for number, volts in enumerate(columns, 1)
+    }, CH
+
+
+def rohde_schwarz(times_s, columns):
+    return [["in s,C1 in V,C2 in V,C3 in V,C4 in V", *_rows(times_s, columns, _seconds)]], CH
+
+
+def _yokogawa_head():
+    settings = {"BlockNumber": 1, "BlockSize": 1000, "VUnit": '"V  "', "SampleRate": 50000.0}
+    settings |= {"HResolution": STEP_S, "HOffset": START_S, "HUnit": '"s"', "DisplayPointNo.": 1}
+    settings |= {"Date": '"2026/02/02"', "Time": '"10:00:00.1008"'}
+    head = ['"Header Size",15', '"Model Name","DLM3000"', '"TraceName",' + ",".join(CH)]
+    return [*head, *(f'"{key}"' + f",{value}" * 4 + "," for key, value in settings.items()), ""]
+
+
+def yokogawa(times_s, columns):
+    return [_yokogawa_head() + _rows(times_s, columns, lambda *_: " ", end=",")], CH
+
+
+def yokogawa_with_times(times_s, columns):
+    return [_yokogawa_head() + _rows(times_s, columns, _seconds, end=",")], CH
+
+
+def gw_instek_detail(times_s, columns):
+    head = ["Format,1.0B,", "Memory Length,1000," * 4, "".join(f"Source,{n}," for n in CH)]
+    settings = ("Vertical Units,V,", "Label,,", "Vertical Scale,5.0e+00,", "Horizontal Units,S,")
+    settings += ("Sampling Period,2.0e-05,", "Mode,Detail,", "Waveform Data,,")
+    pairs = [_rows(times_s, [volts], _seconds, end=",") for volts in columns]
+    return [head + [s * 4 for s in settings] + ["".join(r) for r in zip(*pairs, strict=True)]], CH
+
+
+def hantek(times_s, columns):
+    head = ["#timebase=2000000000(ps)", ",#voltbase=5000000(uV)", "#size=1000"]
+    return {
+        f"WaveData_ch{number}.csv": head + _rows(times_s, [volts * 1e3], _seconds)
+        for number, volts in enumerate(columns, 1)
+    }, CH
+
+
+def digilent(times_s, columns):
+    head = ["#Digilent WaveForms Oscilloscope Acquisition", "#Sample rate: 50000Hz"]
+    head += ["#Channel 1: Range: 500 mV/div Offset: 0 V", ""]
+    head += ["Time (s)," + ",".join(f"Channel {number} (V)" for number in "1234")]
+    return [head + _rows(times_s, columns, _seconds)], CH
+
+
+def ltspice(times_s, columns):
+    head = ["time\tV(a)\tV(x1:b)\tV(n003)\tV(d)", "Step Information: C=1u  (Run: 1/1)"]
+    return [head + _rows(times_s, columns, _seconds, "\t")], ["a", "b", "n003", "V(d)"]
+
+
+def ngspice_print(times_s, columns):
+    titles = ["Index   time            v(a)            v(b)     v(c)     v(d)", "-" * 80]
+    rows = _rows(times_s, columns, lambda n, t: f"{n}\t{t:e}", "\t", end="\t")
+    head = ["      power-up", "   Transient Analysis  Mon Feb  2 10:00:00  2026", "-" * 80]
+    return [[*head, *titles, *rows[:55], "\f", *titles, *rows[55:]]], list("abcd")
+
+
+def ngspice_wrdata(times_s, columns):
+    pairs = [_rows(times_s, [volts], _seconds, "  ", end=" ") for volts in columns]
+    head = "".join(f" time    v({name})   " for name in "abcd")
+    return [[head, *(" ".join(row) for row in zip(*pairs, strict=True))]], list("abcd")
+
+
+def counter_and_time_with_no_heading(times_s, columns):
+    rows = _rows(times_s, columns, lambda index, time_s: f"{index},{time_s:e}")
+    return [rows], ["column 3", "column 4", "column 5", "column 6"]
+
+
 def no_heading(times_s, columns):
     rows = _rows(times_s, columns, _seconds, separator="  ")
     return [rows], ["column 2", "column 3", "column 4", "column 5"]

@@ -3,46 +3,89 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import numpy as np
 
 from dmdd.dmd.profile import Profile
 from dmdd.errors import InputError, suggest
-from dmdd.files.table import fold
-from dmdd.tools.audit.capture.heading import VOLTS, Column
-from dmdd.tools.audit.capture.scope_file import Floats, ScopeFile
+from dmdd.tools.audit.capture.acquisitions import acquisitions
+from dmdd.tools.audit.capture.clock import Floats
+from dmdd.tools.audit.capture.column import CODES, VOLTS, Column, channel_key
+from dmdd.tools.audit.capture.scope_file import ScopeFile
 
 BLOCK_ROWS = 1 << 15
+ANY_INPUT = "logic_input"  # for a pin that the profile does not list
 
 
 @dataclass(frozen=True, slots=True)
 class Probe:
     file: ScopeFile
     column: Column
-    gain: float = 1.0
+    gain: float | None = None
+
+    @property
+    def volts_per_unit(self) -> float:
+        return (self.gain or 1) * (self.column.volts_per_code or VOLTS.get(self.column.unit, 1))
+
+
+@dataclass(frozen=True, slots=True)
+class _Mapping:
+    """ "rail=channel", "rail=channel*gain" or "rail=file:channel"."""
+
+    text: str
+    signal: str
+    channel: str
+    gain: float | None
+    file: ScopeFile | None
+
+
+def open_captures(
+    files: Sequence[ScopeFile], profile: Profile, texts: Sequence[str] = ()
+) -> list["Capture"]:
+    """The captures among `files`. A channel that is named after a signal needs no mapping."""
+    parts = (part for text in texts for part in re.split(r",(?=[^=,]*=)", text))
+    mappings = [_parse(part, profile, files) for part in parts]
+    captures = [Capture(group) for group in acquisitions(files)]
+    for mapping in mappings:
+        if not any(capture.probe_for(mapping) for capture in captures):
+            raise InputError(
+                f"--map {mapping.text}: no channel {mapping.channel!r}. {_listing(files)}"
+            )
+    for capture in captures:
+        capture.connect(profile, mappings)
+    return captures
 
 
 class Capture:
-    """A mapping is "rail=channel" or "rail=channel*gain". A rail's namesake needs none."""
+    """The files of one acquisition, and the probe on each signal."""
 
-    def __init__(
-        self, files: Sequence[ScopeFile], profile: Profile, mappings: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, files: Sequence[ScopeFile]) -> None:
         self.files = files
+        self.probes: dict[str, Probe] = {}
         self._channels = [Probe(file, column) for file in files for column in file.channels]
+
+    def probe_for(self, mapping: _Mapping) -> Probe | None:
+        probe = self._find(mapping.channel, mapping.file)
+        return probe and replace(probe, gain=mapping.gain)
+
+    def connect(self, profile: Profile, mappings: Sequence[_Mapping]) -> None:
+        """A mapping that names a file outranks one that does not, and that outranks a title."""
         found: dict[str, Probe] = {}
-        for mapping in (part for text in mappings for part in re.split(r",(?=[^=,]*=)", text)):
-            rail, probe = self._parse(mapping, profile)
-            if rail in found:
-                raise InputError(f"--map {mapping}: {rail} is mapped twice")
-            found[rail] = probe
-        mapped = [probe.column for probe in found.values()]
-        for rail in profile.rails.keys() - found.keys():
-            if (named := self._find(rail)) and not any(named.column is c for c in mapped):
-                found[rail] = named
-        self.probes = {rail: found[rail] for rail in profile.rails if rail in found}
+        for names_file in (True, False):
+            taken = dict(found)
+            for mapping in (m for m in mappings if bool(m.file) == names_file):
+                probe = self.probe_for(mapping)
+                if not probe or mapping.signal in taken or _carries(taken, probe):
+                    continue
+                if mapping.signal in found:
+                    raise InputError(f"--map {mapping.text}: {mapping.signal} is mapped twice")
+                found[mapping.signal] = probe
+        for signal in _signals(profile):
+            if signal not in found and (named := self._find(signal)) and not _carries(found, named):
+                found[signal] = named
+        self.probes = {signal: found[signal] for signal in _signals(profile) if signal in found}
         self._check(profile)
 
     def blocks(self) -> Iterator[tuple[Floats, dict[str, Floats]]]:
@@ -61,72 +104,89 @@ class Capture:
                         "have different times. Give the files of one acquisition"
                     )
                 for rail, values in zip(own, block[1:], strict=True):
-                    probe = self.probes[rail]
-                    volts[rail] = values * (probe.gain * VOLTS.get(probe.column.unit, 1))
+                    volts[rail] = values * self.probes[rail].volts_per_unit
             yield blocks[0][0], volts
 
-    def _parse(self, mapping: str, profile: Profile) -> tuple[str, Probe]:
-        rails = {_key(rail): rail for rail in profile.rails}
-        sides, star, gain_text = mapping.partition("*")
-        name, equals, channel = (part.strip() for part in sides.partition("="))
-        if _key(name) not in rails and _key(channel) in rails:
-            name, channel = channel, name
-        try:
-            gain = float(gain_text) if star else 1.0
-        except ValueError:
-            gain = math.nan
-        if not equals or not 0 < abs(gain) < 1e9:
-            raise InputError(
-                f"--map {mapping}: write it as vbias=CH1, or with a gain, vbias=CH1*10"
-            )
-        if _key(name) not in rails:
-            raise InputError(
-                f"--map {mapping}: the {profile.name} has no rail {name!r}; "
-                f"{suggest(name, profile.rails)}"
-            )
-        if (probe := self._find(channel)) is None:
-            raise InputError(f"--map {mapping}: no channel {channel!r}. {self._listing()}")
-        return rails[_key(name)], Probe(probe.file, probe.column, gain)
-
-    def _find(self, name: str) -> Probe | None:
+    def _find(self, name: str, file: ScopeFile | None = None) -> Probe | None:
         def names(probe: Probe) -> list[str]:
-            own_file = [probe.file.path.stem] if len(probe.file.channels) == 1 else []
-            return [*probe.column.names, f"column {probe.column.index + 1}", *own_file]
+            return [*probe.column.names, f"column {probe.column.index + 1}"]
 
-        found = [probe for probe in self._channels if _key(name) in map(_key, names(probe))]
+        key = channel_key(name)
+        channels = [probe for probe in self._channels if file in (None, probe.file)]
+        found = [probe for probe in channels if key in map(channel_key, names(probe))] or [
+            p
+            for p in channels
+            if len(p.file.channels) == 1 and key == channel_key(p.file.path.stem)
+        ]
         if len(found) > 1:
             raise InputError(
                 f"more than one channel is called {name!r}. Map it by its place, as in "
                 f"'column {found[0].column.index + 1}', or by the name of its own file"
             )
-        for file in [] if found else self.files:
-            for title in file.unread:
-                if _key(title) == _key(name):
-                    raise file.not_numbers(title)
+        for own in [] if found else self.files:
+            for title in own.unread:
+                if channel_key(title) == key:
+                    raise own.not_numbers(title)
         return found[0] if found else None
 
     def _check(self, profile: Profile) -> None:
-        if not self.probes:
+        if not self.probes.keys() & profile.rails.keys():
             raise InputError(
-                f"no channel is named after a rail of the {profile.name} "
-                f"({', '.join(profile.rails)}). {self._listing()} Map them, as in --map vbias=CH1"
+                f"{self.files[0].path}: no channel is named after a rail of the {profile.name} "
+                f"({', '.join(profile.rails)}). {_listing(self.files)} "
+                "Map them, as in --map vbias=CH1"
             )
-        for rail, probe in self.probes.items():
-            if probe.column.unit not in ("", "value", *VOLTS):
+        for signal, probe in self.probes.items():
+            column = probe.column
+            if column.unit in CODES and not (column.volts_per_code or probe.gain):
                 raise InputError(
-                    f"{probe.file.path}: {probe.column.name!r} is in {probe.column.unit!r}, "
-                    f"and {rail} needs volts"
+                    f"{probe.file.path}: {column.name!r} holds converter codes, and not volts. "
+                    f"Export volts, or give the volts per code: --map '{signal}={column.name}*0.2'"
+                )
+            if column.unit not in ("", "value", *VOLTS, *CODES):
+                raise InputError(
+                    f"{probe.file.path}: {column.name!r} is in {column.unit!r}, "
+                    f"and {signal} needs volts"
                 )
 
-    def _listing(self) -> str:
-        names = ", ".join(repr(probe.column.name) for probe in self._channels)
-        return f"The capture has {names or 'only times'}."
+
+def _signals(profile: Profile) -> list[str]:
+    inputs = profile.sequencing.inputs
+    return [*profile.rails, *([*inputs.pins, ANY_INPUT] if inputs else [])]
 
 
-def _key(name: str) -> str:
-    """V_BIAS is vbias, and CH1, C1, "Channel 1" and 1 are all one channel."""
-    key = re.sub(r"[\W_]+", "", fold(name).removesuffix("-analog"))
-    return re.sub(r"^(?:channel|chan|ch|kanal|canal|c)(?=[0-9]+$|[a-h]$)", "", key)
+def _parse(text: str, profile: Profile, files: Sequence[ScopeFile]) -> _Mapping:
+    signals = {channel_key(signal): signal for signal in _signals(profile)}
+    sides, star, gain_text = text.partition("*")
+    name, equals, channel = (part.strip() for part in sides.partition("="))
+    if channel_key(name) not in signals and channel_key(channel) in signals:
+        name, channel = channel, name
+    try:
+        gain = float(gain_text) if star else None
+    except ValueError:
+        gain = math.nan
+    if not equals or not (gain is None or 0 < abs(gain) < 1e9):
+        raise InputError(f"--map {text}: write it as vbias=CH1, or with a gain, vbias=CH1*10")
+    if channel_key(name) not in signals:
+        raise InputError(
+            f"--map {text}: the {profile.name} has no rail or input {name!r}; "
+            f"{suggest(name, signals.values())}"
+        )
+    prefix, _, rest = channel.rpartition(":")
+    named = [file for file in files if prefix in (str(file.path), file.path.name, file.path.stem)]
+    if len(named) > 1:
+        raise InputError(f"--map {text}: more than one file is called {prefix!r}; give its path")
+    file = named[0] if named else None
+    return _Mapping(text, signals[channel_key(name)], rest if file else channel, gain, file)
+
+
+def _carries(probes: dict[str, Probe], probe: Probe) -> bool:
+    return any(probe.column is other.column for other in probes.values())
+
+
+def _listing(files: Sequence[ScopeFile]) -> str:
+    names = ", ".join(repr(channel.name) for file in files for channel in file.channels)
+    return f"The capture has {names or 'only times'}."
 
 
 def _regroup(pieces: Iterator[Floats]) -> Iterator[Floats]:

@@ -1,55 +1,68 @@
 """One CSV file from an oscilloscope, read a piece at a time."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dmdd.errors import InputError
-from dmdd.files.table import HEAD_LINES, SPACES, RowReader, sniff, split
-from dmdd.tools.audit.capture.heading import SECONDS, Column, read_heading
-from dmdd.tools.audit.capture.lines import Lines
-
-Floats = NDArray[np.float64]
+from dmdd.files.cells import SPACES
+from dmdd.files.lines import Lines
+from dmdd.files.shape import HEAD_LINES, Rows, Table, sniff
+from dmdd.files.table import RowReader
+from dmdd.tools.audit.capture.clock import Floats, TimeOptions, find_clock
+from dmdd.tools.audit.capture.column import Column, channel_key
+from dmdd.tools.audit.capture.heading import describe_channels, read_heading
 
 # SCPI instruments write 9.9E+37 for "off the screen".
 OVER_RANGE = 1e30
+FIRST_ROWS = 200
+# "C1Trace00000", "F0000CH1" and "run_ch2".
+CHANNEL_IN_NAME = re.compile(
+    r"(?:(?<![a-z0-9])c|(?<![a-z])ch(?:annel)?[ _]?)([0-9])(?![0-9])", re.I
+)
 
 
 class ScopeFile:
     """Reads the heading at once, and the samples as they are asked for. Works on a pipe."""
 
-    def __init__(
-        self, path: Path, *, time_unit: str | None = None, sample_rate_hz: float | None = None
-    ) -> None:
+    def __init__(self, path: Path, options: TimeOptions) -> None:
         self.path = path
         self.notes: list[str] = []
         self.lines = Lines(path)
         head, self._lines_left_out = self.lines.head(HEAD_LINES)
         self._table = table = sniff(path, head[:HEAD_LINES])
         self._first_lines = head[len(table.heading) :]
-        first_rows = [split(line, table.separator) for line in self._first_lines[:40]]
-        heading = read_heading(table, first_rows)
+        first_rows = [table.cells(line) for line in self._first_lines[:FIRST_ROWS] if line.strip()]
         self._last_decimals = {_last_decimals(row) for row in first_rows[:-1] if any(row)}
-        self.channels, self.unread = heading.channels, heading.unread
-        self._clocks = [] if sample_rate_hz else [clock.index for clock in heading.clocks]
-        self._start_s = 0.0
-        if self._clocks and not heading.clocks[0].is_count:
-            self._tick_s = self._seconds_per(time_unit or heading.clocks[0].unit)
-        elif tick_s := 1 / sample_rate_hz if sample_rate_hz else heading.interval_s:
-            self._start_s, self._tick_s = heading.start_s, tick_s
-        else:
+        heading, values = read_heading(table, first_rows), _first_values(table, first_rows)
+        self.unread = heading.unread
+        clock, self.channels = find_clock(path, heading, values, options)
+        if clock is None:
             for name in filter(lambda name: Column(0, [name]).is_time, self.unread):
                 raise self.not_numbers(name)
             raise InputError(
                 f"{path} has no column of times that dmdd knows, and states no sample interval. "
-                "Head the column 'time (s)', or give --sample-rate"
+                "A row counter is not time. Head the column 'time (s)', or give --sample-rate"
             )
-        if not self._tick_s > 0:
-            raise InputError(f"{path}: the sample interval must be above 0")
+        self.clock, self._clocks = clock, clock.columns
+        if clock.unit_assumed:
+            self.notes.append(f"{path} gives no unit of time, so it is taken as seconds.")
+        if self.channels:
+            describe_channels(table, heading.settings, self.channels, bool((values % 1 == 0).all()))
+        if len(self.channels) == 1:
+            self._name_after_file(self.channels[0])
+        ticks = values[:2, table.columns.index(clock.columns[0])] if clock.columns else (0, 1)
+        self.first_times_s = tuple(f"{clock.start_s + tick * clock.tick_s:.6g}" for tick in ticks)
+
+    def _name_after_file(self, channel: Column) -> None:
+        numbers = CHANNEL_IN_NAME.findall(self.path.stem)
+        if len(numbers) == 1 and not any(channel_key(name).isdecimal() for name in channel.names):
+            channel.names.insert(0, f"CH{numbers[0]}")
 
     def samples(self, columns: Sequence[int]) -> Iterator[Floats]:
         """Rows of seconds, then `columns`. An empty cell is NaN, and over-range is infinite."""
@@ -63,6 +76,8 @@ class ScopeFile:
                 lines.pop()
                 cut_line_number = line_number + len(lines)
             values = None if reader.footer_line_number else self._parse_quickly(lines, wanted)
+            if values is not None:
+                self._face_forwards(values)
             if values is None or _time_problem(values[:, :clocks], last_tick):
                 values = self._parse_carefully(reader, lines, line_number, last_tick)
             line_number += len(lines)
@@ -72,7 +87,7 @@ class ScopeFile:
             rows, last_tick = rows + len(values), ticks[-1]
             volts = values[:, clocks:]
             volts[np.abs(volts) > OVER_RANGE] = np.inf
-            yield np.column_stack([self._start_s + ticks * self._tick_s, volts])
+            yield np.column_stack([self.clock.start_s + ticks * abs(self.clock.tick_s), volts])
         if unread := reader.footer_line_number or cut_line_number:
             self.notes.append(f"{self.path}: from line {unread} on, there are no whole rows.")
 
@@ -82,15 +97,12 @@ class ScopeFile:
 
     def _is_cut_short(self, line: str) -> bool:
         """What is left of "1.800" is still a number, but has fewer places than the file keeps."""
-        decimals = _last_decimals(split(line, self._table.separator))
+        decimals = _last_decimals(self._table.cells(line))
         return all(decimals < usual for usual in self._last_decimals or [0])
 
-    def _seconds_per(self, unit: str) -> float:
-        if not unit:
-            self.notes.append(f"{self.path} gives no unit of time, so it is taken as seconds.")
-        elif unit not in SECONDS:
-            raise InputError(f"{self.path}: {unit!r} is no unit of time; give --time-unit")
-        return SECONDS.get(unit, 1.0)
+    def _face_forwards(self, values: Floats) -> None:
+        if self.clock.tick_s < 0:
+            values[:, : len(self._clocks)] *= -1
 
     def _parse_quickly(self, lines: list[str], columns: list[int]) -> Floats | None:
         """NumPy's parser, for lines that are all plain rows. None for any others."""
@@ -98,14 +110,18 @@ class ScopeFile:
         text, separator = "\n".join(lines), table.separator
         if not lines or (separator != SPACES and not _even(text, lines, separator, table.width)):
             return None
+        if table.stuck or "\0" in text:
+            return None
         if table.decimal == "," and (separator == "," or "." in text):
             return None
         if separator != "," and table.decimal != ".":
-            text = text.replace(",", ".")
+            lines = text.replace(",", ".").replace("∞", "inf").split("\n")
+        elif "∞" in text:
+            lines = text.replace("∞", "inf").split("\n")
         try:
             with warnings.catch_warnings(action="error"):
                 values: Floats = np.loadtxt(
-                    text.replace("∞", "inf").split("\n"),
+                    lines,
                     delimiter=None if separator == SPACES else separator,
                     usecols=None if separator == SPACES else columns,
                     comments=None,
@@ -123,9 +139,21 @@ class ScopeFile:
     ) -> Floats:
         rows = list(reader.read(lines, first_number))
         values = np.array([row for _, row in rows], dtype=np.float64)
+        if rows:
+            self._face_forwards(values)
         if rows and (problem := _time_problem(values[:, : len(self._clocks)], last_tick)):
             raise self._table.error(rows[problem[0]][0], problem[1])
         return values
+
+
+def _first_values(table: Table, rows: Rows) -> Floats:
+    """Those of the first rows that can be read. The others get their error in their turn."""
+    values = []
+    for row in filter(table.is_row, rows):
+        with suppress(ValueError):
+            values.append([table.number(row[column], column) for column in table.columns])
+    found = np.array(values, dtype=np.float64).reshape(-1, len(table.columns))
+    return np.where(np.abs(found) < OVER_RANGE, found, np.nan)
 
 
 def _last_decimals(cells: list[str]) -> int:

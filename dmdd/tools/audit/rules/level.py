@@ -5,15 +5,19 @@ believed if it goes further than noise could take it, or lasts longer than noise
 there. An edge lies between the end of one such run and the start of the next.
 """
 
+import math
+from bisect import bisect_right
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from dmdd.dmd.limits import ROUNDING
-from dmdd.tools.audit.capture.scope_file import Floats
+from dmdd.tools.audit.capture.clock import Floats
 from dmdd.tools.audit.rules.noise import Noise
 
 MAX_EDGES = 10_000
+_when = attrgetter("at_s")
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,8 +60,22 @@ class Level:
     def falls(self) -> list[Edge]:
         return self.edges[not self.starts_above :: 2]
 
+    def above_at(self, time_s: float) -> bool:
+        return bool(self.starts_above) != bool(bisect_right(self.edges, time_s, key=_when) % 2)
+
+    def next_s(self, above: bool, from_s: float) -> float:
+        """The first time, from `from_s` on, at which the trace is on that side. May be never."""
+        if self.above_at(from_s) == above:
+            return from_s
+        place = bisect_right(self.edges, from_s, key=_when)
+        return self.edges[place].at_s if place < len(self.edges) else math.inf
+
     def feed(self, times_s: Floats, volts: Floats, noise: Noise) -> None:
         if not len(volts) or self.overflowed:
+            return
+        if self._stays(volts) and self._run:
+            self._last = times_s[-1], volts[-1] - self._volts
+            self._run.samples += len(volts)
             return
         offsets = volts - self._volts
         last_s, last_offset = self._last or (times_s[0], offsets[0])
@@ -100,6 +118,12 @@ class Level:
         self._run = _Run(
             bool(above[-1]), int(samples[-1]), float(reach_volts[-1]), start_of(len(starts) - 1)
         )
+
+    def _stays(self, volts: Floats) -> bool:
+        """Most blocks only lengthen a run that is already believed."""
+        if self._run is None or self._run.above != self._above or self._leaving:
+            return False
+        return bool(volts.min() > self._volts if self._above else volts.max() <= self._volts)
 
 
 def _crossing(times_s: Floats, offsets: Floats, index: int) -> Edge:

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 
-from dmdd.dmd.profile import Profile
+from dmdd.dmd.tables import Rail
 from dmdd.tools.audit.rules.level import Edge, Level
 from dmdd.tools.audit.rules.trace import Trace
 
@@ -18,26 +18,27 @@ class Mark:
     A rail that `supports` others is up at the level itself. A load is still off there.
     """
 
-    def __init__(self, profile: Profile, rail: str, volts: float, *, supports: bool) -> None:
-        self.rail = rail
-        self._sign = math.copysign(1, profile.rails[rail].nominal_volts)
+    def __init__(self, name: str, rail: Rail, volts: float, *, supports: bool) -> None:
+        self.rail = name
+        self._sign = math.copysign(1, rail.nominal_volts)
         self.label = f"{self._sign * volts:g} V"
         self.level = Level(volts, inclusive=supports)
-        self._noise_volts = 0.0
-        self._running_volts = running_volts = profile.rails[rail].least_volts
+        self.noise_volts = 0.0
+        self._running_volts = running_volts = rail.least_volts
         # A load is also watched halfway to ground, and halfway to its range.
         self._far = [] if supports else [Level(volts / 2), Level((volts + running_volts) / 2)]
 
     def feed(self, traces: Mapping[str, Trace]) -> None:
         if trace := traces.get(self.rail):
-            self._noise_volts = max(self._noise_volts, trace.noise.volts)
+            self.noise_volts = max(self.noise_volts, trace.noise.volts)
+            volts = trace.volts if self._sign > 0 else -trace.volts
             for level in (self.level, *self._far):
-                level.feed(trace.times_s, trace.volts * self._sign, trace.noise)
+                level.feed(trace.times_s, volts, trace.noise)
 
     def doubt(self) -> str | None:
         """Why the edges cannot be trusted, if they cannot."""
-        if self._noise_volts > MAX_NOISE_SHARE * self._running_volts:
-            return f"{self.rail} is too noisy to tell its edges: ±{self._noise_volts:.2g} V"
+        if self.noise_volts > MAX_NOISE_SHARE * self._running_volts:
+            return f"{self.rail} is too noisy to tell its edges: ±{self.noise_volts:.2g} V"
         if self.level.starts_above is None or any(x.overflowed for x in (self.level, *self._far)):
             return f"{self.rail} crosses {self.label} too often to tell its edges"
         return None

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmdd.tools.audit.capture.scope_file import Floats
+from dmdd.tools.audit.capture.clock import Floats
 
 # Gaussian noise passes 6.5 σ in one direction once in 25 billion samples.
 SIGMAS = 6.5

@@ -6,16 +6,15 @@ or after. So each compares the edges of a supporting rail with those of the rail
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from dmdd.dmd.profile import Profile
 from dmdd.tools.audit.rules.level import Edge
 from dmdd.tools.audit.rules.mark import Mark
-from dmdd.tools.audit.rules.result import Result, Verdict, duration, missing
+from dmdd.tools.audit.rules.result import Result, Verdict, duration, missing, worst
 
 _ROUNDING_S = 1e-12
-_SEVERITY: dict[Verdict, int] = {"failed": 0, "not_judgeable": 1, "passed": 2}
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,27 +33,34 @@ class TimingRule:
     loads: list[Mark]
     spare_s: float
     after: bool
-    lenient: Mark | None = None  # `support`, by another reading of the data sheet
+    lenient: "TimingRule | None" = None  # the same, by another reading of the data sheet
+    reading: str = ""  # what that reading is
 
     @property
     def marks(self) -> list[Mark]:
-        return [self.support, *self.loads, *filter(None, [self.lenient])]
+        return [self.support, *self.loads, *(self.lenient.marks if self.lenient else [])]
 
     def result(self, captured: set[str], timebase: Timebase) -> Result:
-        worst = self._worst(captured, timebase)
-        if self.lenient is None or worst.verdict != "failed" or worst.margin_s is None:
-            return worst
-        if replace(self, support=self.lenient)._worst(captured, timebase).verdict == "failed":
-            return worst
-        detail = (
-            f"{worst.detail}. That is too short, but the data sheet can also be read as "
-            f"counting from {self.lenient.label}, and the capture does not break that reading"
-        )
-        return replace(worst, verdict="not_judgeable", detail=detail)
-
-    def _worst(self, captured: set[str], timebase: Timebase) -> Result:
+        """A pass covers only the rails that are not `unseen`."""
         absent = [rail for rail in self.blank.rails if rail not in captured]
-        loads = [load for load in self.loads if load.rail in captured]
+        found = replace(self._worst(absent, timebase), unseen=tuple(absent))
+        if self.lenient is None or found.verdict != "failed" or self._is_plain(found):
+            return found
+        if self.lenient._worst(absent, timebase).verdict == "failed":
+            return found
+        detail = (
+            f"{found.detail}. That breaks the rule, but the data sheet can also be read as "
+            f"{self.reading}, and the capture does not break that reading"
+        )
+        return replace(found, verdict="not_judgeable", detail=detail)
+
+    def _is_plain(self, failure: Result) -> bool:
+        """A rail that never comes up is not excused by a lower level for it."""
+        other_level = self.lenient is not None and self.lenient.support is not self.support
+        return other_level and failure.margin_s is None
+
+    def _worst(self, absent: list[str], timebase: Timebase) -> Result:
+        loads = [load for load in self.loads if load.rail not in absent]
         if self.support.rail in absent or not loads:
             return replace(self.blank, detail=missing(absent))
         for mark in (self.support, *loads):
@@ -70,11 +76,7 @@ class TimingRule:
             event = "power-down" if self.after else "power-up"
             rails = " or ".join(load.rail for load in loads)
             return replace(self.blank, detail=f"the capture holds no {event} of {rails}")
-        worst = min(cases, key=lambda r: (_SEVERITY[r.verdict], r.margin_s or 0, r.time_s))
-        if absent and worst.verdict == "passed":
-            detail = f"{missing(absent)}. The others pass: {worst.detail}"
-            return replace(worst, verdict="not_judgeable", detail=detail)
-        return worst
+        return worst(cases)
 
     def _power_ups(self, load: Mark, timebase: Timebase) -> Iterator[Result]:
         level, rail = self.support.level, self.support.rail
@@ -152,6 +154,39 @@ class TimingRule:
         return replace(self.blank, verdict="failed", time_s=time_s, detail=detail)
 
 
+class InputRule(TimingRule):
+    """An input can also stay high while its supply goes, and so be high when that returns."""
+
+    __slots__ = ()
+
+    def _power_ups(self, load: Mark, timebase: Timebase) -> Iterator[Result]:
+        yield from super()._power_ups(load, timebase)
+        level = self.support.level
+        for fall, rise in zip(level.falls, level.rises[not level.starts_above :], strict=False):
+            if load.level.next_s(False, fall.at_s) > rise.late_s:
+                detail = f"{load.rail} is still high when {self.support.rail} comes up again"
+                yield self._broken(rise.at_s, detail)
+
+
+def input_rules(profile: Profile, pins: Iterable[str]) -> Iterator[TimingRule]:
+    """Between its two levels an input may be read either way, so it must break both to fail."""
+    if (inputs := profile.sequencing.inputs) is None:
+        return
+    supply = profile.rails[inputs.supply]
+    for pin in pins:
+        low, high = (
+            Mark(pin, supply, round(ratio * supply.nominal_volts, 3), supports=False)
+            for ratio in (inputs.low_ratio, inputs.high_ratio)
+        )
+        for name in inputs.after:
+            rail = profile.rails[name]
+            settled = Mark(name, rail, rail.least_volts, supports=True)
+            text = f"{pin} low until {name} is in range"
+            blank = Result(f"{pin}_after_{name}", text, inputs.source, (name, pin))
+            lenient = InputRule(blank, settled, [high], 0, False)
+            yield InputRule(blank, settled, [low], 0, False, lenient, f"high from {high.label}")
+
+
 def timing_rules(profile: Profile) -> Iterator[TimingRule]:
     """In the order of a power cycle."""
     sequencing, rails = profile.sequencing, profile.rails
@@ -163,10 +198,13 @@ def timing_rules(profile: Profile) -> Iterator[TimingRule]:
         after = name.endswith(("_hold", "_last_down"))
         return TimingRule(blank, support, loads, spare_s, after)
 
-    in_range = {n: Mark(profile, n, rail.least_volts, supports=True) for n, rail in rails.items()}
+    def mark(name: str, volts: float, *, supports: bool) -> Mark:
+        return Mark(name, rails[name], volts, supports=supports)
+
+    in_range = {n: mark(n, rail.least_volts, supports=True) for n, rail in rails.items()}
     assumed_volts = sequencing.assumed_discharged_volts
     mirrors = [
-        Mark(profile, name, rails[name].discharged_volts or assumed_volts, supports=False)
+        mark(name, rails[name].discharged_volts or assumed_volts, supports=False)
         for name in profile.rails_of("mirror")
     ]
     logic = profile.rails_of("logic") if mirrors else []
@@ -174,16 +212,19 @@ def timing_rules(profile: Profile) -> Iterator[TimingRule]:
         text = f"{name} in range before any mirror rail is on"
         yield rule(f"{name}_first_up", text, sequencing.source, in_range[name], mirrors)
     if delay := sequencing.delay:
-        first = Mark(profile, delay.first, delay.first_volts, supports=True)
+        first = mark(delay.first, delay.first_volts, supports=True)
         lenient_volts = delay.lenient_first_volts
-        lenient = Mark(profile, first.rail, lenient_volts, supports=True) if lenient_volts else None
+        early = mark(first.rail, lenient_volts, supports=True) if lenient_volts else None
         for name in delay.then:
-            then = Mark(profile, name, delay.then_volts, supports=False)
+            then = mark(name, delay.then_volts, supports=False)
             text = (
                 f"{delay.min_ms:g} ms from {first.rail} at {first.label} to {name} at {then.label}"
             )
             strict = rule(f"{name}_delay", text, delay.source, first, [then], delay.min_ms / 1e3)
-            yield replace(strict, lenient=lenient)
+            if early:
+                lenient = replace(strict, support=early)
+                strict = replace(strict, lenient=lenient, reading=f"counting from {early.label}")
+            yield strict
     for name in logic:
         text = f"{name} in range until the mirror rails are discharged"
         yield rule(f"{name}_last_down", text, sequencing.source, in_range[name], mirrors)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmdd.tools.audit.capture.scope_file import Floats
+from dmdd.tools.audit.capture.clock import Floats
 from dmdd.tools.audit.rules.noise import Noise, estimate_noise
 
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from dmdd.dmd.limits import exceeds
 from dmdd.dmd.profile import Profile
-from dmdd.tools.audit.capture.scope_file import Floats
+from dmdd.dmd.tables import Rail
+from dmdd.tools.audit.capture.clock import Floats
 from dmdd.tools.audit.rules.level import Level
 from dmdd.tools.audit.rules.result import Result, missing
 from dmdd.tools.audit.rules.trace import Trace
@@ -18,7 +20,7 @@ class VoltageRule:
     """Keeps a rail, or the size of the difference of two, from `low_volts` to `high_volts`."""
 
     def __init__(self, result: Result, low_volts: float, high_volts: float) -> None:
-        self._result, self._low_volts, self._high_volts = result, low_volts, high_volts
+        self.blank, self._low_volts, self._high_volts = result, low_volts, high_volts
         self._outside = Level(0.0)
         self._excess_volts = -math.inf  # the worst sample
         self._worst_s = self._worst_volts = self._noise_volts = 0.0
@@ -26,10 +28,16 @@ class VoltageRule:
         self._last_pair: Floats | None = None
         self._unseen_s: float | None = None
 
+    @classmethod
+    def against_overshoot(cls, result: Result, rail: Rail) -> Self:
+        if rail.nominal_volts > 0:
+            return cls(result, -math.inf, rail.max_volts)
+        return cls(result, rail.min_volts, math.inf)
+
     def feed(
         self, times_s: Floats, volts: Mapping[str, Floats], traces: Mapping[str, Trace]
     ) -> None:
-        rails = self._result.rails
+        rails = self.blank.rails
         if not all(rail in traces for rail in rails):
             return
         self._over_range += sum(traces[rail].over_range for rail in rails)
@@ -61,28 +69,31 @@ class VoltageRule:
             self._unseen_s = float(times_s[unseen.argmax()])
 
     def result(self, captured: set[str]) -> Result:
-        if absent := [rail for rail in self._result.rails if rail not in captured]:
-            return replace(self._result, detail=missing(absent))
+        if absent := [rail for rail in self.blank.rails if rail not in captured]:
+            return replace(self.blank, detail=missing(absent), unseen=tuple(absent))
         if self._excess_volts == -math.inf:
-            return replace(self._result, detail="the two rails have no sample in common")
-        detail = f"{' − '.join(self._result.rails)} reaches {self._worst_volts:.4g} V"
+            return replace(self.blank, detail="the two rails have no sample in common")
+        detail = f"{' − '.join(self.blank.rails)} reaches {self._worst_volts:.4g} V"
         worst = replace(
-            self._result, time_s=self._worst_s, margin_volts=0.0 - self._excess_volts, detail=detail
+            self.blank, time_s=self._worst_s, margin_volts=0.0 - self._excess_volts, detail=detail
         )
         if self._outside.starts_above or self._outside.edges:
             return replace(worst, verdict="failed")
         if exceeds(self._excess_volts, 0):
-            doubt = (
-                f"{detail}, but noise and ripple of ±{self._noise_volts:.2g} V could explain that. "
-                "Capture it again in high resolution, or with a bandwidth limit"
-            )
-            return replace(worst, detail=doubt)
+            return replace(worst, detail=noise_doubt(detail, self._noise_volts))
         if self._over_range:
             return replace(worst, detail=f"{self._over_range:,} samples are off the scope's screen")
         if self._unseen_s is not None:
             doubt = "sampling is too slow: both rails jump between the same two samples"
-            return replace(self._result, time_s=self._unseen_s, detail=doubt)
+            return replace(self.blank, time_s=self._unseen_s, detail=doubt)
         return replace(worst, verdict="passed", margin_volts=max(0.0, 0.0 - self._excess_volts))
+
+
+def noise_doubt(excess: str, noise_volts: float) -> str:
+    return (
+        f"{excess}, but noise and ripple of ±{noise_volts:.2g} V could explain that. "
+        "Capture it again in high resolution, or with a bandwidth limit"
+    )
 
 
 def voltage_rules(profile: Profile) -> Iterator[VoltageRule]:
@@ -92,11 +103,9 @@ def voltage_rules(profile: Profile) -> Iterator[VoltageRule]:
         yield VoltageRule(result, -math.inf, pair.max_volts)
     for name in profile.sequencing.transients:
         rail = profile.rails[name]
-        rising = rail.nominal_volts > 0
-        low, high = (-math.inf, rail.max_volts) if rising else (rail.min_volts, math.inf)
-        requirement = f"{name} never overshoots {high if rising else low:g} V"
+        requirement = f"{name} never overshoots {max(rail.min_volts, rail.max_volts, key=abs):g} V"
         result = Result(f"{name}_transient", requirement, profile.sequencing.source, (name,))
-        yield VoltageRule(result, low, high)
+        yield VoltageRule.against_overshoot(result, rail)
     for name, rail in profile.rails.items():
         low, high = rail.absolute_min_volts, rail.absolute_max_volts
         requirement = f"{name} within {low:g} to {high:g} V"
