@@ -48,7 +48,7 @@ class Lines:
 
     def _read(self) -> Generator[list[str], None, None]:
         try:
-            with open(self._path, "rb", buffering=_PEEK_BYTES) as file:
+            with io.BufferedReader(io.FileIO(self._path), _PEEK_BYTES) as file:
                 self.size_bytes = os.fstat(file.fileno()).st_size
                 # A stray byte in a heading does no harm, and one in a number is refused later.
                 text = io.TextIOWrapper(file, detect_encoding(file.peek()), errors="replace")
