@@ -10,16 +10,20 @@ from PIL.PngImagePlugin import PngInfo
 
 from dmdd.wear.duty.duty_map import DutyMap
 
-# From 50/50 to 0/100 or 100/0. Lightness rises all the way, so the worst mirrors are the brightest,
-# in grey and to colour-blind eyes too.
-RAMP = [(8, 10, 36), (52, 22, 104), (122, 34, 116), (190, 58, 92), (236, 110, 52), (252, 190, 84)]
-HEAT_COLOURS = 224  # the rest of the palette is greys
+# From 0/100, in blue, to 100/0, in amber. Lightness rises alike on both sides of 50/50, so the worst
+# mirrors are the brightest, in grey and to colour-blind eyes too.
+RAMP = [
+    *((128, 204, 250), (56, 144, 216), (34, 84, 160), (24, 40, 92)),
+    (12, 10, 20),
+    *((84, 24, 30), (154, 48, 30), (214, 100, 30), (250, 176, 72)),
+]
+HEAT_COLOURS = 225  # odd, so that 50/50 has one. The rest of the palette is greys
 GREYS = 256 - HEAT_COLOURS
 UNUSED = HEAT_COLOURS + GREYS // 3
 TITLE = "dmdd heat map"
 HEAD_BYTES = 1024  # the title comes within these
 SCALE_MIN_WIDTH = 480
-SCALE_MARKS_PERCENT = (50, 25, 10, 2, 0)  # the lesser of ON and OFF
+SCALE_MARKS_PERCENT = (0, 10, 25, 50, 75, 90, 100)
 
 
 def heat_map_png(duty_map: DutyMap, *, with_scale: bool = True) -> bytes:
@@ -51,8 +55,9 @@ def scale_marks() -> dict[str, float]:
 
 
 def _places(duty: NDArray[np.float64]) -> NDArray[np.float64]:
-    """0 at 50/50 and 1 at either end, and stretched there, where most head-up mirrors are."""
-    places: NDArray[np.float64] = 1 - np.sqrt(2 * np.minimum(duty, 1 - duty))
+    """From 0 to 1, and stretched at the ends, where most head-up mirrors are."""
+    from_end = np.sqrt(np.minimum(duty, 1 - duty) / 2)
+    places: NDArray[np.float64] = np.where(duty < 0.5, from_end, 1 - from_end)
     return places
 
 
@@ -69,7 +74,7 @@ def _mirrors(duty_map: DutyMap) -> NDArray[np.uint8]:
         in_use[rows] = _colours(_places(duty))
     if not grid.diamond:
         return colours
-    # Two diamond rows are as tall as a column is wide. Each pair shows its worse mirror.
+    # Two diamond rows are as tall as a column is wide. The more ON of each pair keeps thin lines.
     pairs: NDArray[np.uint8] = np.maximum.reduceat(colours, np.arange(0, grid.rows, 2))
     return pairs
 
@@ -80,15 +85,14 @@ def _scale(width: int) -> NDArray[np.uint8]:
     labels = Image.new("L", (width, 5 * em))
     draw, font = ImageDraw.Draw(labels), ImageFont.load_default(em)
     draw.text(
-        (left, em // 2), "Distance from 50/50, ON or OFF. Grey mirrors are not in use.", 220, font
+        (left, em // 2), "ON/OFF: brighter is further from 50/50. Grey is not in use.", 220, font
     )
     for label, place in scale_marks().items():
         x = left + (right - 1 - left) * place
         draw.line([(x, bottom), (x, bottom + em // 3)], 220)
         draw.text((x, bottom + em // 2), label, 220, font, anchor="ma")
-    scale: NDArray[np.uint8] = (np.asarray(labels) // (256 // GREYS) + HEAT_COLOURS).astype(
-        np.uint8
-    )
+    greys = np.rint(np.asarray(labels) / 255 * (GREYS - 1))
+    scale: NDArray[np.uint8] = (HEAT_COLOURS + greys).astype(np.uint8)
     scale[top:bottom, left:right] = _colours(np.linspace(0, 1, right - left))
     return scale
 

@@ -148,7 +148,7 @@ def test_the_heat_map_has_the_arrays_shape_and_greys_what_is_not_in_use():
     geometry = profile.geometry
     shape = geometry.width_mm / geometry.height_mm
     assert image.width / image.height == pytest.approx(shape, rel=0.01)
-    assert (image.getpixel((300, 384)), image.getpixel((1000, 384))) == (RAMP[-1], RAMP[-1])
+    assert (image.getpixel((300, 384)), image.getpixel((1000, 384))) == (RAMP[-1], RAMP[0])
     assert len(set(image.getpixel((300, 20)))) == 1
 
 
@@ -156,5 +156,5 @@ def test_the_heat_map_is_brighter_the_further_a_mirror_is_from_50_50():
     duty_map = mapped([[0, 20, 60, 127, 195, 235, 255]], Grid(7, 1, diamond=False))
     image = Image.open(io.BytesIO(heat_map_png(duty_map, with_scale=False))).convert("L")
     greys = np.asarray(image)[0].tolist()
-    assert greys == greys[::-1]
+    assert greys == pytest.approx(greys[::-1], abs=6)
     assert greys[0] > greys[1] > greys[2] > greys[3]
