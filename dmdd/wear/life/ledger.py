@@ -1,10 +1,10 @@
 """The totals of one DMD's life. Times are whole milliseconds, so no sum ever loses precision."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from dmdd.dmd.profile import Profile
 from dmdd.dmd.tables import Temperature
@@ -106,6 +106,15 @@ class Ledger(BaseModel):
     duty: tuple[float, float, float] | None = None  # mean, min, max
     duty_histogram: list[float] | None = None
     place: Place = Place()
+
+    @field_validator("sheet", mode="wrap")
+    @classmethod
+    def _drop_a_strange_sheet(cls, table: object, check: Callable[[object], object]) -> object:
+        """Another release may have other keys in its profiles. That must not cost the totals."""
+        try:
+            return check(table)
+        except ValidationError:
+            return None
 
     @classmethod
     def begun(cls, profile: Profile, **known: object) -> Self:

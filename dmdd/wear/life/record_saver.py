@@ -50,7 +50,7 @@ class RecordSaver:
         self._ledger_period_s = min(
             self._period_s, board.mqtt.life_period_s if board.mqtt else math.inf
         )
-        self._saved_s = self._urgently_saved_s = self._retry_s = self._read_s = -math.inf
+        self._saved_s = self._urgently_saved_s = self._retry_s = self._next_read_s = -math.inf
         self._opened_s = math.inf
         self._written = False
         self._guards: set[bool] = set()  # whether each that was heard only observes
@@ -77,7 +77,7 @@ class RecordSaver:
         now_s = self._clock.monotonic()
         if self.live_map:
             self.live_map.fold_if_due()
-        if now_s - self._read_s >= (RETRY_S if self.too_new else READ_RETRY_S):
+        if now_s >= self._next_read_s:
             self._read_what_is_missing()
         self._follow_replacement()
         if now_s >= self._retry_s and (self._guards or now_s - self._opened_s >= FIRST_SNAPSHOT_S):
@@ -113,8 +113,9 @@ class RecordSaver:
             self._closing.wait(min(STEP_S, self._board.life.save_period_s))
 
     def _read_what_is_missing(self) -> None:
-        board, self._read_s = self._board, self._clock.monotonic()
-        give_up = self._read_s - self._opened_s >= READ_PATIENCE_S
+        board, now_s = self._board, self._clock.monotonic()
+        give_up = now_s - self._opened_s >= READ_PATIENCE_S
+        self._next_read_s = now_s + (RETRY_S if give_up else READ_RETRY_S)
         too_new = unread_why = None
         try:
             if self.ledger is None:
@@ -123,6 +124,8 @@ class RecordSaver:
                 self.live_map.open(self.record, give_up=give_up)
         except LaterFormat as error:
             too_new = f"{error}. It is left as it is, and nothing is added to it"
+            # Without a ledger, only reading again would show that the DMD has been replaced.
+            self._next_read_s = math.inf if self.ledger else now_s + RETRY_S
             if self.live_map:
                 self.live_map.forget()
         except OSError as error:

@@ -91,9 +91,9 @@ def test_an_error_that_passes_loses_nothing_of_before_or_meanwhile(driven, faili
     assert (driven.life, driven.wear.saved_life(), files_of(driven)) == (None, None, files)
     assert os.strerror(number) in driven.warnings["life_not_read"]
     failing.clear()
-    driven.run(4).wear.close()
-    assert (operating_s(driven.boot()), driven.life["starts"], driven.warnings) == (404, 1, {})
-    assert driven.life["duty"]["min"] == pytest.approx(204 / 404)
+    driven.run(30).wear.close()
+    assert (operating_s(driven.boot()), driven.life["starts"], driven.warnings) == (430, 1, {})
+    assert driven.life["duty"]["min"] == pytest.approx(230 / 430)
 
 
 def test_a_folder_that_cannot_be_listed_is_not_taken_for_empty(driven, monkeypatch):
@@ -157,6 +157,12 @@ def test_each_stored_sample_opens_whole_and_goes_on(tmp_path, version):
     assert life["observed_hours"] == pytest.approx(expected["observed_hours"] + 0.01)
     assert life["duty"]["min"] == pytest.approx(0.01 / life["observed_hours"], rel=1e-3)
     assert picture.startswith(b"\x89PNG")
+
+
+def test_a_key_that_another_release_gives_its_profiles_costs_nothing(driven):
+    for path in driven.folder.glob("ledger*"):
+        path.write_bytes(edited(b'"sheet": {', b'"sheet": {"newer": 1, ')(path.read_bytes()))
+    assert (operating_s(driven.boot()), driven.warnings) == (200, {})
 
 
 def test_format_1_under_a_profile_of_ones_own_is_known_by_its_array(tmp_path):
