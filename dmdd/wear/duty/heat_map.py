@@ -10,8 +10,8 @@ from PIL.PngImagePlugin import PngInfo
 
 from dmdd.wear.duty.duty_map import DutyMap
 
-# From 0/100, in blue, to 100/0, in amber. Lightness rises alike on both sides of 50/50, so the worst
-# mirrors are the brightest, in grey and to colour-blind eyes too.
+# From 0/100, in blue, to 100/0, in amber. Lightness rises alike on both sides of 50/50, so the
+# worst mirrors are the brightest, in grey and to colour-blind eyes too.
 RAMP = [
     *((128, 204, 250), (56, 144, 216), (34, 84, 160), (24, 40, 92)),
     (12, 10, 20),

@@ -103,7 +103,8 @@ def _heat_map(history: History) -> Section:
         tag("img", src=f"data:image/png;base64,{png}", alt=alt),
         tag("div", *marks, class_="scale", style=f"--ramp:linear-gradient(90deg,{ramp})"),
         aside(
-            f"Brighter is further from 50/50; blue is OFF and amber ON. From {_on_off(duty['min'])} to "
+            f"Brighter is further from 50/50; blue is OFF and amber ON. "
+            f"From {_on_off(duty['min'])} to "
             f"{_on_off(duty['max'])} across {area.columns} × {area.rows} mirrors.{unused}"
         ),
     ]
