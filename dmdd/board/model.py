@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
 
 from dmdd.board.inputs.conditions import ConditionSettings
+from dmdd.board.inputs.pins import PinSettings
 from dmdd.board.inputs.signals import SignalSettings
 from dmdd.board.light import LightSettings
 from dmdd.board.paths import PathSettings
@@ -24,7 +25,6 @@ from dmdd.hardware.outputs import (
     FanSettings,
     HeartbeatSettings,
     ParkSettings,
-    PinSettings,
 )
 from dmdd.net.settings import HttpSettings
 from dmdd.wire.payloads import check_device_id

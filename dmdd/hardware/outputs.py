@@ -1,4 +1,4 @@
-"""The board file's tables for outputs and fault pins, and how each one is opened."""
+"""The board file's tables for outputs, and how each one is opened."""
 
 from typing import Annotated, Any, Literal, Protocol, Self
 
@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from dmdd.files.settings import Percent, Settings
 from dmdd.hardware.deraters import BacklightDerater, FanDerater
-from dmdd.hardware.ports import EdgeInput, Line, Ports
+from dmdd.hardware.ports import Line, Ports
 
 
 def _number_as_text(value: Any) -> Any:
@@ -104,20 +104,6 @@ class FileHeartbeat(_Heartbeat):
 
     def open(self, ports: Ports) -> Line:
         return ports.file_line(self.path, "1", "0")
-
-
-class PinSettings(GpioLineSettings):
-    active_low: bool = Field(False, description="The pin is low when it signals a fault.")
-    armed: Literal["running", "always"] = Field(
-        "running",
-        description="When it counts: once start-up is over, or also while parked and starting.",
-    )
-    pulse: bool = Field(
-        False, description="An edge alone is a fault, even if the level has gone back when read."
-    )
-
-    def open(self, ports: Ports) -> EdgeInput:
-        return ports.gpio_input(self.chip, self.line, self.active_low)
 
 
 class Derater(Protocol):
