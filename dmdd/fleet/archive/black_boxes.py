@@ -7,9 +7,9 @@ from sqlalchemy import Connection, func, select
 
 from dmdd.fleet.archive import fields
 from dmdd.fleet.archive.database import upsert
-from dmdd.fleet.archive.messages import Arrival, believable, load, refusing
+from dmdd.fleet.archive.messages import Arrival, believable, load
 from dmdd.fleet.archive.schema import black_boxes, events, pieces
-from dmdd.fleet.refusal import Reason, Refused
+from dmdd.fleet.refusal import Reason, Refused, refusing
 from dmdd.wire import pieces as wire
 
 

@@ -1,8 +1,6 @@
 """Reading what a vehicle sent. Nothing in it is trusted."""
 
-import contextlib
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
@@ -10,12 +8,10 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json
 
 from dmdd.fleet.archive import fields
-from dmdd.fleet.refusal import Reason, Refused
+from dmdd.fleet.refusal import FUTURE_LIMIT_S, PAYLOAD_LIMIT_BYTES, Reason, Refused, refusing
 from dmdd.system.clock import is_set
 from dmdd.wire.payloads import LABELS_LIMIT, check_device_id
 
-PAYLOAD_LIMIT_BYTES = 64 * 1024
-FUTURE_LIMIT_S = 300
 LIFE_RECORDS = 10  # of one vehicle's DMDs; any later one takes the place of the last
 # Only the guard raises these, and it numbers nothing but its events.
 GUARD_KINDS = {"start", "stop", "state", "fault", "request", "drive"}
@@ -67,19 +63,6 @@ class Message:
     @property
     def is_event(self) -> bool:
         return self.event is not None
-
-
-@contextlib.contextmanager
-def refusing() -> Iterator[None]:
-    """A message is read as if it were sound, and may fail in any way when it is not."""
-    try:
-        yield
-    except Refused:
-        raise
-    except KeyError as error:
-        raise Refused(Reason.MALFORMED, f"it lacks {error}") from None
-    except Exception as error:
-        raise Refused(Reason.MALFORMED, str(error)) from None
 
 
 def load(arrival: Arrival) -> dict[str, Any]:

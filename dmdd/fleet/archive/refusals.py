@@ -8,8 +8,9 @@ from sqlalchemy import Connection, select
 
 from dmdd.fleet.archive import fields
 from dmdd.fleet.archive.database import upsert
-from dmdd.fleet.archive.messages import PAYLOAD_LIMIT_BYTES, Arrival
+from dmdd.fleet.archive.messages import Arrival
 from dmdd.fleet.archive.schema import about, refusals
+from dmdd.fleet.refusal import PAYLOAD_LIMIT_BYTES
 
 KEPT_OF_A_TOPIC = 100
 KEPT_IN_ALL = 10_000

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
-from dmdd.fleet.refusal import Reason, Refused
+from dmdd.fleet.refusal import FUTURE_LIMIT_S, PAYLOAD_LIMIT_BYTES, Reason, Refused, refusing
 from dmdd.fleet.store import protobuf
 from dmdd.fleet.store.protobuf import Template
 from dmdd.fleet.store.series import TABLES, completed
@@ -16,11 +16,8 @@ from dmdd.system.clock import is_set
 from dmdd.wire.payloads import check_device_id
 from dmdd.wire.series import Family
 
-PAYLOAD_LIMIT_BYTES = 64 * 1024
 SAMPLE_LIMIT = 1000
 LABEL_LIMIT = 128
-# One sample from the future moves Prometheus's idea of now, and then it refuses everyone else's.
-FUTURE_LIMIT_S = 300
 # A fleet's vehicles share their label values. One that keeps inventing more would fill the store.
 NEW_SERIES_PER_DEVICE = 1000  # of telemetry and life, and as many of events
 KNOWN_SERIES_LIMIT = 100_000
@@ -45,7 +42,7 @@ class Translator:
         """Raises Refused, and nothing else, whatever the message holds."""
         if len(raw) > PAYLOAD_LIMIT_BYTES:
             raise Refused(Reason.OVERSIZED, f"it has more than {PAYLOAD_LIMIT_BYTES} bytes")
-        try:
+        with refusing():
             *_, device, leaf = topic.split("/")
             payload = completed(leaf, from_json(raw))
             if payload["device"] != check_device_id(device):
@@ -58,14 +55,6 @@ class Translator:
             news = partial(protobuf.encode, device, urgent) if urgent else None
             is_fault = leaf == "events" and payload["kind"] == "fault"
             return Record(device, time_ms, series, len(samples), news, is_fault)
-        except Refused:
-            raise
-        # The tables read a payload as if it were sound, and may fail in any way when it is not. A
-        # message that got past here would be sent again for ever, and stop all behind it.
-        except KeyError as error:
-            raise Refused(Reason.MALFORMED, f"it lacks {error}") from None
-        except Exception as error:
-            raise Refused(Reason.MALFORMED, str(error)) from None
 
     def _date(self, leaf: str, payload: dict[str, Any]) -> None:
         now, claimed = self._now(), payload["time"]
