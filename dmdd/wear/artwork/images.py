@@ -26,6 +26,8 @@ IMAGE_SUFFIXES = {f".{name.lower()}" for name in IMAGE_FORMATS} | {
 }
 NO_DELAY_S = 0.1
 NO_DELAY_NOTE = "Frames with a delay of zero were shown for 100 ms each, as browsers show them."
+SHORT_DELAY_S = 0.01
+SHORT_DELAY_NOTE = "Delays of 10 ms or less were kept. A browser would show each for 100 ms."
 UNSIGNED = 1  # TIFF's SampleFormat
 # From a PNG's own samples to the 8 bits that Pillow makes of them, by its name for their layout.
 KEY_SCALES = {"L;2": 85, "L;4": 17, "RGB;16B": 1 / 256}
@@ -60,6 +62,8 @@ def _frames(image: Image.Image) -> Iterator[Frame]:
         seconds = page.info.get("duration", 0) / 1000 if animated else None
         if seconds == 0:
             seconds, notes = NO_DELAY_S, [*notes, NO_DELAY_NOTE]
+        elif seconds and seconds <= SHORT_DELAY_S:
+            notes.append(SHORT_DELAY_NOTE)
         yield Frame.of(shown, seconds, number / count, *notes)
 
 

@@ -1,5 +1,6 @@
 """Video, through FFmpeg's libraries: each picture as a player would show it."""
 
+import errno
 import os
 import re
 from collections.abc import Iterator
@@ -17,12 +18,13 @@ from dmdd.wear.artwork.timing import Timeline
 
 # Containers only: a playlist or a script would have FFmpeg open whatever it names.
 VIDEO_FORMATS = (
-    "mov,matroska,avi,mpegts,mpeg,nut,ogg,flv,asf,mxf,ivf,yuv4mpegpipe,h264,hevc,mjpeg,jpeg_pipe"
+    "mov,matroska,avi,mpegts,mpeg,nut,ogg,flv,asf,mxf,ivf,yuv4mpegpipe,"
+    "h264,hevc,mpegvideo,mjpeg,jpeg_pipe"
 )
 MOTION_JPEG_SUFFIXES = {".mjpeg", ".mjpg"}
 VIDEO_SUFFIXES = MOTION_JPEG_SUFFIXES | {
     *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"),
-    *(".nut", ".y4m", ".ogv", ".flv", ".wmv", ".mxf", ".ivf", ".h264", ".h265", ".hevc"),
+    *(".nut", ".y4m", ".ogv", ".flv", ".wmv", ".mxf", ".ivf", ".h264", ".h265", ".hevc", ".m2v"),
 }
 # FFmpeg's own decoders for these pass over the alpha that WebM carries beside the picture.
 ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
@@ -46,16 +48,18 @@ def video_frames(file: BinaryIO) -> Iterator[Frame]:
             raise ValueError("is in a codec that FFmpeg cannot decode: export it as H.264")
         check_size(stream.width, stream.height)
         timeline = Timeline(file, container, stream)
-        decoder = _decoder(av, stream)
-        pictures = (
-            picture for packet in container.demux(stream) for picture in decoder.decode(packet)
-        )
+        turn = None
         try:
-            for picture, seconds in timeline.timed(pictures):
+            for picture, seconds in timeline.timed(_decoder(av, stream)):
                 check_size(picture.width, picture.height)
                 aspect = float(stream.sample_aspect_ratio or 1)
-                yield _frame(av, picture, aspect, seconds, file.tell() / size)
+                # A container gives the turn with every picture, and H.264 only with some.
+                turn = bytes(picture.side_data.get("DISPLAYMATRIX", b"")) or turn
+                frame = _frame(av, picture, aspect, turn, seconds, file.tell() / size)
+                yield frame._replace(notes=(*frame.notes, *timeline.notes(seconds)))
         except av.FFmpegError as error:
+            if error.errno == errno.ENOTSUP:
+                raise ValueError("has colours that cannot be read: export it as BT.709") from error
             raise ValueError(f"the video is damaged: {error.strerror}") from error
 
 
@@ -100,7 +104,12 @@ def _decoder(av: ModuleType, stream: Any) -> Any:
 
 
 def _frame(
-    av: ModuleType, picture: Any, aspect: float, seconds: float | None, progress: float
+    av: ModuleType,
+    picture: Any,
+    aspect: float,
+    turn: bytes | None,
+    seconds: float | None,
+    progress: float,
 ) -> Frame:
     form, notes, matrix = picture.format, [], None
     is_hd = picture.width >= HD_WIDTH or picture.height > SD_HEIGHT
@@ -123,7 +132,7 @@ def _frame(
         # The quick way loses up to three levels of 255, and 10-bit white comes out tinted.
         interpolation=flags.BILINEAR | flags.ACCURATE_RND | flags.FULL_CHR_H_INT,
     )
-    if (turn := picture.side_data.get("DISPLAYMATRIX")) is None and not has_alpha:
+    if turn is None and not has_alpha:
         plane = shown.planes[0]
         layout = Layout(plane.width, plane.height, "rgb24", plane.line_size - 3 * plane.width)
         return Frame(np.frombuffer(plane, np.uint8), layout, seconds, progress, tuple(notes))
@@ -131,7 +140,7 @@ def _frame(
     return Frame.of(image if turn is None else _turned(image, turn), seconds, progress, *notes)
 
 
-def _turned(image: Image.Image, matrix: Any) -> Image.Image:
+def _turned(image: Image.Image, matrix: bytes) -> Image.Image:
     """The matrix takes a pixel at (x, y) to (ax + cy, bx + dy): a turn, a mirror or both."""
     a, b, _, c, d, *_ = np.frombuffer(matrix, np.int32).tolist()
     if (a or d) and (b or c):

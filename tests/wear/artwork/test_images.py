@@ -121,6 +121,15 @@ def test_a_delay_of_zero_plays_as_in_a_browser(name):
     assert "as browsers" in found["notes"][0]
 
 
+@pytest.mark.parametrize(("name", "delay_ms"), [("a.gif", 10), ("a.avif", 1)])
+def test_a_delay_that_a_browser_would_lengthen_is_kept_and_noted(name, delay_ms):
+    white, black = (Image.new("RGB", (16, 16), colour) for colour in ("white", "black"))
+    white.save(name, save_all=True, append_images=[black], duration=[delay_ms, 1000 - delay_ms])
+    found = duty(name)
+    assert found["seconds"] == 1
+    assert "10 ms or less" in found["notes"][0]
+
+
 def test_the_pages_of_a_tiff_are_stills():
     Image.new("L", (4, 4)).save("a.tif", save_all=True, append_images=[Image.new("L", (4, 4))])
     assert duty("a.tif", "--still-seconds", "3")["seconds"] == 6

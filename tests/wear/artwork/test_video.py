@@ -105,7 +105,8 @@ def test_wide_pixels_pick_the_mode_by_the_shape_shown():
 
 
 @pytest.mark.parametrize(
-    ("name", "codec"), [("a.mp4", "mpeg4"), ("a.mkv", "libx264"), ("a.webm", "libvpx-vp9")]
+    ("name", "codec"),
+    [("a.mp4", "mpeg4"), ("a.mkv", "libx264"), ("a.webm", "libvpx-vp9"), ("a.avi", "mpeg4")],
 )
 def test_a_held_last_frame_counts_to_the_end(name, codec):
     pictures = {ticks: shade(255 * (ticks == 10)) for ticks in (0, 1, 2, 5, 6, 10)}
@@ -119,7 +120,7 @@ def test_sound_that_runs_on_does_not_hold_the_picture():
         assert duty(ffmpeg(source, name))["seconds"] == pytest.approx(1, abs=0.01)
 
 
-@pytest.mark.parametrize("name", ["a.mkv", "a.mp4"])
+@pytest.mark.parametrize("name", ["a.mkv", "a.mp4", "a.avi"])
 def test_a_file_that_was_cut_short_is_not_taken_for_a_held_frame(name):
     noise = np.random.default_rng(1).integers(0, 256, (20, 32, 64), np.uint8)
     write(name, dict(enumerate(noise)), **{"movflags": "faststart"} if name == "a.mp4" else {})
@@ -155,3 +156,51 @@ def test_a_recording_that_is_all_zeros_is_refused_unread():
     Path("a.mp4").touch()
     os.truncate("a.mp4", 3 << 30)
     assert "begins with zeros" in refusal("a.mp4")
+
+
+WHITE_QUARTER = (
+    "color=white:size=64x32:rate=24:duration=0.5[white];"
+    "color=black:size=64x32:rate=24:duration=1.5[black];[white][black]concat"
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.avi", "libx264"), ("a.wmv", "libx264"), ("a.m2v", "mpeg2video")]
+)
+def test_pictures_stored_out_of_order_and_without_their_times(name, codec):
+    found = duty(ffmpeg(WHITE_QUARTER, "-c:v", codec, "-bf", "3", name))
+    assert (found["seconds"], found["mean"]) == pytest.approx((2, 0.25), abs=0.003)
+
+
+def test_an_empty_packet_repeats_the_picture():
+    found = duty(ffmpeg(WHITE_QUARTER, "-c:v", "libtheora", "a.ogv"))
+    assert found["seconds"] * found["mean"] == pytest.approx(0.5, abs=0.01)
+
+
+def test_an_avi_from_a_pipe_is_not_held_to_its_made_up_length():
+    assert duty(ffmpeg(WHITE_QUARTER, "-seekable", "0", "a.avi"))["seconds"] == 2
+
+
+@pytest.mark.parametrize(("name", "noted"), [("a.ts", True), ("a.mkv", False)])
+def test_a_jump_in_time_that_may_be_a_join_is_noted(name, noted):
+    found = duty(write(name, {ticks: shade(0) for ticks in (0, 1, 2, 600, 601, 602)}))
+    assert any("joined" in note for note in found["notes"]) == noted
+
+
+def test_a_turn_that_is_given_once_holds_for_the_pictures_after():
+    source = "color=black:size=64x32:duration=0.4,drawbox=w=16:h=16:color=white:t=fill"
+    turn = "h264_metadata=display_orientation=insert:rotate=180"
+    regions = duty(ffmpeg(source, "-bsf:v", turn, "a.mp4"))["regions"]
+    lit = next(region for region in regions if region["duty"] > 0.9)
+    assert (lit["left"], lit["top"]) == pytest.approx((0.75, 0.5), abs=0.03)
+
+
+def test_colours_that_cannot_be_converted_are_not_called_damage():
+    name = ffmpeg("color=size=64x32:duration=0.04", "-colorspace", "bt2020c", "a.mp4")
+    assert "export it as BT.709" in refusal(name)
+
+
+def test_a_last_picture_stored_early_is_not_held_for_the_wait_after_it():
+    changes = "select='not(mod(n,12))+eq(n,1)+eq(n,47)'"
+    found = duty(ffmpeg(WHITE_QUARTER, "-vf", changes, "-vsync", "vfr", "a.mp4"))
+    assert (found["seconds"], found["mean"]) == pytest.approx((2, 0.25), abs=0.003)
