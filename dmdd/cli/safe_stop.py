@@ -20,7 +20,7 @@ def command(config: Path) -> None:
       dmdd safe-stop --config board.toml
     """
     from dmdd.board.paths import find_paths
-    from dmdd.guard.stop_hook import ParkPlan, encode_plan, find_plan, park_by_plan
+    from dmdd.guard.outputs.stop_hook import ParkPlan, encode_plan, find_plan, park_by_plan
     from dmdd.hardware.linux import LinuxPorts
 
     plan = find_plan(find_paths(config)[0])

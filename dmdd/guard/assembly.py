@@ -5,16 +5,17 @@ import threading
 from dmdd.board.model import Board
 from dmdd.board.rules import rules_for
 from dmdd.guard.commands import Commands
-from dmdd.guard.derating import Derating, derating_jobs
 from dmdd.guard.engine import Engine
 from dmdd.guard.inputs import Inputs
-from dmdd.guard.parking import Parker, open_outputs
+from dmdd.guard.outputs.derating import Derating, derating_jobs
+from dmdd.guard.outputs.heartbeat import Heartbeat
+from dmdd.guard.outputs.parking import Parker, open_outputs
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
 from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.records.reporter import Reporter
 from dmdd.guard.status import StatusView
-from dmdd.guard.supervisor import LONGEST_TICK_S, Heartbeat, Supervisor
+from dmdd.guard.supervisor import LONGEST_TICK_S, Supervisor
 from dmdd.hardware.ports import Ports
 from dmdd.safety.actions import Fault
 from dmdd.safety.core import Core

@@ -13,7 +13,7 @@ from dmdd.board.model import Board
 from dmdd.errors import InputError
 from dmdd.guard import realtime
 from dmdd.guard.assembly import Assembly
-from dmdd.guard.parking import ControllerLine
+from dmdd.guard.outputs.parking import ControllerLine
 from dmdd.guard.polling import PinWatcher
 from dmdd.guard.records.drive import merged
 from dmdd.guard.records.events import Happening

@@ -8,9 +8,9 @@ import threading
 from collections.abc import Callable, Sequence
 from math import inf
 
-from dmdd.guard.derating import Derating
 from dmdd.guard.inputs import Inputs
-from dmdd.guard.parking import Parker
+from dmdd.guard.outputs.derating import Derating
+from dmdd.guard.outputs.parking import Parker
 from dmdd.guard.polling import PinWatcher, SignalJob, StatusJob
 from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.records.reporter import Reporter

@@ -4,7 +4,7 @@ from dmdd.board.fault_names import fault_names
 from dmdd.board.model import Board
 from dmdd.board.rules import limits_for
 from dmdd.guard.inputs import Inputs
-from dmdd.guard.parking import Parker
+from dmdd.guard.outputs.parking import Parker
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
 from dmdd.safety.core import Core

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from dmdd import __version__
 from dmdd.board.model import Board
-from dmdd.guard import stop_hook
+from dmdd.guard.outputs import stop_hook
 from dmdd.guard.records import black_box
 from dmdd.guard.records.drive import BootRecord, LastingRecord
 from dmdd.guard.records.events import Events

@@ -1,0 +1,1 @@
+"""What the guard drives: the park, the heartbeat, the light and the fan."""
