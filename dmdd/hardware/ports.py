@@ -48,6 +48,12 @@ class Line(Protocol):
 
     def set(self, on: bool) -> None: ...
 
+    def is_on(self) -> bool | None:
+        """Read it back. None if it cannot tell."""
+
+    def renew(self) -> None:
+        """Drive it off again, with all that a reset of its chip would have lost."""
+
     def close(self) -> None: ...
 
 

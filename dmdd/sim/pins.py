@@ -28,6 +28,12 @@ class OutputLine:
             self.on = on
             self._on_change()
 
+    def is_on(self) -> bool | None:
+        return self._asked if self.failure == "stuck" else self.on
+
+    def renew(self) -> None:
+        self.set(False)
+
     def close(self) -> None:
         self.set(False)
 

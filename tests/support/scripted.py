@@ -104,6 +104,13 @@ class FakeLine:
             raise OSError(errno.EIO, "Input/output error")
         self.levels.append(on)
 
+    def is_on(self):
+        return self.on
+
+    def renew(self):
+        if self.on or self.failures:
+            self.set(False)
+
     def close(self):
         self.closed = True
 

@@ -24,6 +24,12 @@ class ControllerLine:
     def set(self, on: bool) -> None:
         self.job.want_parked(not on)
 
+    def is_on(self) -> bool | None:
+        return None
+
+    def renew(self) -> None:
+        pass
+
     def close(self) -> None:
         pass
 

@@ -160,6 +160,7 @@ class FileLine:
         self._contents = {True: on_text.encode(), False: off_text.encode()}
         self._descriptor: int | None = None
         self._identity: tuple[int, int] | None = None
+        self._renewed_ns = 0
         try:
             self.set(False)
         except OSError:
@@ -177,6 +178,31 @@ class FileLine:
             if error.errno == errno.ENODEV:
                 self.close()
             raise diagnose(self._path, error, {}) from None
+
+    def is_on(self) -> bool | None:
+        try:
+            info = os.stat(self._path)
+            if not stat.S_ISREG(info.st_mode):
+                return None
+            with open(self._path, "rb", buffering=0) as file:
+                text = file.read(LONGEST_ATTRIBUTE).strip()
+        except OSError:
+            return None
+        on_text, off_text = self._contents[True].strip(), self._contents[False].strip()
+        if text == off_text:
+            return False
+        # An attribute may answer in other words than it takes, as `direction` does.
+        comparable = _is_plain(info) or text == on_text or (text.isdigit() and off_text.isdigit())
+        return True if comparable else None
+
+    def renew(self) -> None:
+        """An attribute may only repeat what it was told. A plain file may be on flash."""
+        if self._identity and _is_at(self._path, self._identity):
+            on = self.is_on()
+            if on is False or (on is None and os.stat(self._path).st_mtime_ns == self._renewed_ns):
+                return
+        self.set(False)
+        self._renewed_ns = os.stat(self._path).st_mtime_ns
 
     def close(self) -> None:
         descriptor, self._descriptor, self._identity = self._descriptor, None, None

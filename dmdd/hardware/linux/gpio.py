@@ -134,9 +134,15 @@ class _Request:
 class GpioLine(_Request):
     def __init__(self, chip: str, line: int | str, on_level: int) -> None:
         super().__init__(chip, line)
-        from gpiod.line import Value
+        from gpiod import LineSettings
+        from gpiod.line import Direction, Value
 
         self._values = {True: Value(on_level), False: Value(1 - on_level)}
+        self._settings = {
+            on: LineSettings(direction=Direction.OUTPUT, output_value=value)
+            for on, value in self._values.items()
+        }
+        self._has_read_high = False
         self.set(False)
 
     def set(self, on: bool) -> None:
@@ -144,11 +150,31 @@ class GpioLine(_Request):
             if self._request is not None:
                 self._request.set_value(self._offset, self._values[on])
                 return
-            from gpiod import LineSettings
-            from gpiod.line import Direction
-
             # The level goes with the claim, so the line never shows the other one.
-            self._claim(LineSettings(direction=Direction.OUTPUT, output_value=self._values[on]))
+            self._claim(self._settings[on])
+        except OSError as error:
+            raise self._failed(error) from None
+
+    def is_on(self) -> bool | None:
+        if self._request is None:
+            return None
+        try:
+            value = self._request.get_value(self._offset)
+        except OSError as error:
+            raise self._failed(error) from None
+        # A chip that cannot read its outputs always says low.
+        self._has_read_high |= bool(value.value)
+        return value == self._values[True] if self._has_read_high else None
+
+    def renew(self) -> None:
+        if self._request is None:
+            return self.set(False)
+        try:
+            # An expander that was reset is an input again. And gpio-pca953x reports a bus error
+            # here, which it discards when only the level is set.
+            self._request.reconfigure_lines({self._offset: self._settings[False]})
+        except ValueError as error:
+            raise PortError(f"{self._where}: the kernel refuses it ({error})") from None
         except OSError as error:
             raise self._failed(error) from None
 
