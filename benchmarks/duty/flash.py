@@ -2,7 +2,7 @@
 
 python -m benchmarks.duty.flash [--quick]
 
-The real tracker lives each day on a fake clock, with the default periods, in a unit that is already
+A real LiveWear lives each day on a fake clock, with the default periods, in a unit that is already
 1,000 hours old. It is shown a full-size frame each second, and every file that it writes is counted
 in whole blocks. The whole map is saved every other day, so it is given apart. --quick lives a
 quarter of each day's drives, and counts them four times.

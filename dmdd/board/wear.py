@@ -1,4 +1,4 @@
-"""The wear tracker's tables in a board file: [frames] and [life]."""
+"""A board file's tables on wear: [frames] and [life]."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""What the service knows of the display, from the guard's feed and the wear tracker."""
+"""What the service knows of the display, from the guard's feed and the live wear."""
 
 import asyncio
 import secrets

@@ -1,4 +1,4 @@
-"""What the wear tracker publishes. A figure that was not measured is null, or has no key."""
+"""A DMD's life as it is published. A figure that was not measured is null, or has no key."""
 
 from typing import NotRequired, TypedDict
 
