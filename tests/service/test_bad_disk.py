@@ -1,5 +1,6 @@
 """The whole service on a disk that is damaged or unusable."""
 
+import gzip
 import sqlite3
 from contextlib import closing
 
@@ -31,6 +32,20 @@ def test_events_in_a_damaged_row_are_fetched_from_the_guard_again(build, broker,
     broker.start()
     fleet.wait("events", detail={"name": "outbox_corrupt"})
     fleet.wait("events", kind="fault")
+
+
+def test_a_life_record_of_a_later_release_is_not_published_as_zero(build, broker, fleet):
+    vehicle = build(mqtt_table(broker.url))
+    ledger = vehicle.bench.state / "service/life/1/ledger.json.gz"
+    ledger.parent.mkdir(parents=True)
+    ledger.write_bytes(content := gzip.compress(b'{"version": 99}\n'))
+    vehicle.start().guard.latch()
+    fleet.wait("events", detail={"name": "life_too_new"})
+    vehicle.wait_metric("dmdd_guard_up", 1)
+    vehicle.stop()
+    fleet.wait("status", online=False)
+    assert fleet.payloads("life") == []
+    assert [path.read_bytes() for path in ledger.parent.iterdir()] == [content]
 
 
 def test_without_a_usable_state_folder_everything_is_still_published(build, broker, fleet):

@@ -44,6 +44,14 @@ def middle(locator):
     return box["x"] + box["width"] / 2
 
 
+def test_totals_that_are_not_known_are_not_shown_as_zero(build, visit):
+    vehicle = build()
+    (vehicle.bench.state / "service/life/1/ledger.json.gz").mkdir(parents=True)
+    page = visit(vehicle.start())
+    expect(page.locator("#life")).to_contain_text("not known")
+    expect(page.locator("#warnings")).to_contain_text("life_not_read")
+
+
 def test_it_follows_a_fault_without_a_reload(build, visit):
     vehicle = build().start()
     page = visit(vehicle)
