@@ -1,7 +1,8 @@
 """Whether other thresholds would have prevented a recorded fault.
 
-The recorded park switched the mirror rails off, and a core that had not parked would take that for
-a fault. So from the moment that the park shows on them, they are held at their last readings.
+The recorded park switched rails and chips off, and a core that had not parked would take that for a
+fault. So from the moment that the park shows on the mirror rails, every rail is held at its last
+reading, and no fault of another name counts.
 """
 
 import dataclasses
@@ -41,14 +42,17 @@ def what_if(record: Record, rules: Rules) -> tuple[Outcome, Change | None]:
     if not (recorded and recorded.fault and recorded.fault.name == header.fault.name):
         return Outcome.NOT_REPRODUCED, recorded
     park_s = _park_s(own, recorded)
-    changes = rerun(_without_discharge(record, park_s), rules)
+    discharge_s = _discharge_s(record, park_s)
+    changes = rerun(_held_from(record, discharge_s), rules)
     found = verdict(changes)
-    if not (found and found.fault):
+    if found and found.fault and found.fault.name != recorded.fault.name:
+        if _park_s(changes, found) <= discharge_s:
+            return Outcome.OTHER_FAULT, found
+        found = None
+    if found is None:
         last = changes[-1].state if changes else header.start.state
         waiting = last is State.STARTING or _still_silent(record, park_s)
         return Outcome.UNDECIDED if waiting else Outcome.PREVENTED, None
-    if found.fault.name != recorded.fault.name:
-        return Outcome.OTHER_FAULT, found
     if abs(found.at_s - recorded.at_s) <= SAME_INSTANT_S:
         return Outcome.UNCHANGED, found
     return Outcome.EARLIER if found.at_s < recorded.at_s else Outcome.LATER, found
@@ -73,9 +77,8 @@ def _discharge_s(record: Record, park_s: float) -> float:
     return max(park_s, min(ends_s, default=park_s))
 
 
-def _without_discharge(record: Record, park_s: float) -> Record:
-    mirror = {rail.name for rail in record.header.rules.rails if rail.mirror}
-    until_s = _discharge_s(record, park_s)
+def _held_from(record: Record, until_s: float) -> Record:
+    rails = {rail.name for rail in record.header.rules.rails}
     held: dict[str, float] = {}
     entries: list[Entry] = []
     for entry in record.entries:
@@ -83,7 +86,7 @@ def _without_discharge(record: Record, park_s: float) -> Record:
             at_s, kind, names, values = entry
             pairs = list(zip(names, values, strict=True))
             if at_s <= until_s:
-                held |= {name: v for name, v in pairs if name in mirror and v is not None}
+                held |= {name: v for name, v in pairs if name in rails and v is not None}
             else:
                 entry = at_s, kind, names, [v if v is None else held.get(n, v) for n, v in pairs]
         entries.append(entry)

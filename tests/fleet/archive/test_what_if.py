@@ -1,4 +1,4 @@
-"""`dmdd fleet replay`, on black boxes in which the park really switches the mirror rails off."""
+"""`dmdd fleet replay`, on black boxes in which the park really switches the rails off."""
 
 import json
 
@@ -35,7 +35,9 @@ def recorded(at_fault, before_discharge=None, later=None, conditions=None):
         ([{"vbias": 17.3}], "vbias.min_volts=17.4", "unchanged"),
         ([{"vbias": 17.3}], "vbias.min_volts=17.8", "earlier"),
         ([{"vbias": 17.3}, {"vbias": 15.0}], "vbias.min_volts=17", "later"),
-        ([{"vbias": 17.3}, None, {"vdd": 1.0}], "vbias.min_volts=17", "other_fault"),
+        ([{"vbias": 17.3}, {"vdd": 1.0}], "vbias.min_volts=17", "other_fault"),
+        ([{"vbias": 17.3}, None, {"vdd": 0.0, "vddi": None}], "vbias.min_volts=17", "prevented"),
+        ([{"vdd": 1.69}, None, {"vdd": 0.0}], "vdd.min_volts=1.65", "prevented"),
         ([{"vdd": None}, None, {"vdd": 1.8}], "vdd.timeout_s=0.3", "prevented"),
         ([{"vdd": None}], "vdd.timeout_s=0.3", "later"),
         ([{"vdd": None}], "vdd.timeout_s=2", "undecided"),
