@@ -10,7 +10,7 @@ from pathlib import Path
 from dmdd.errors import InputError
 from dmdd.files.text import detect_encoding, unreadable
 
-PIECE_CHARACTERS = 1 << 20
+PIECE_CHARACTERS = 1 << 19
 MAX_LINE_CHARACTERS = 1 << 16
 MAX_HEAD_CHARACTERS = 1 << 22
 MAX_PADDING_CHARACTERS = 1 << 20  # some scopes fill a file's last cluster with zeros

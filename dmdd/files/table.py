@@ -108,6 +108,7 @@ def _read_part(path: Path, lines: list[str], after: int) -> Part:
     table = sniff(path, lines[after : after + HEAD_LINES])
     reader, start = RowReader(table, table.columns), after + len(table.heading)
     rows: list[Row] = []
+    ordered = True  # the first column has run one way so far
     text: tuple[int, str] | None = None  # the first line of it since the last row
     for line_number, line in enumerate(lines[start:], start + 1):
         if not line:
@@ -125,11 +126,12 @@ def _read_part(path: Path, lines: list[str], after: int) -> Part:
             first = None
         if text and first is None:
             continue
-        if first is not None and _starts_again(rows, line_number, first):
+        if first is not None and ordered and _starts_again(rows, line_number, first):
             break
         if text:
             raise _not_a_row(table, *text)
         rows += reader.read([line], line_number)
+        ordered = ordered and _is_axis([values[0] for _, values in rows[-3:]])
     if not rows:
         raise _not_a_row(table, start + 1, lines[start])
     return Part(table, rows)
@@ -140,11 +142,9 @@ def _starts_again(rows: list[Row], line_number: int, first: float) -> bool:
     if len(rows) < 2:
         return False
     (_, (origin, *_)), (last_number, (last, *_)) = rows[0], rows[-1]
-    if line_number > last_number + 1 and (first - last) * (last - origin) < 0:
-        return all((b[0] - a[0]) * (last - origin) > 0 for (_, a), (_, b) in pairwise(rows))
-    return (
-        first == origin != last and len(rows) >= FEWEST_ACROSS and _is_axis([r[0] for _, r in rows])
-    )
+    if line_number > last_number + 1:
+        return (first - last) * (last - origin) < 0
+    return first == origin and len(rows) >= FEWEST_ACROSS
 
 
 def _read_across(path: Path, lines: list[str]) -> Part | None:

@@ -1,6 +1,7 @@
 """Text files as people save them: any common encoding, line ending and letter case."""
 
 import codecs
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -58,10 +59,11 @@ def read_text(path: Path, limit_bytes: int) -> str:
     """A whole file, with "\\n" line ends and no byte-order mark."""
     try:
         with open(path, "rb") as file:
-            data = file.read(limit_bytes + 1)
+            size_bytes = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            data = file.read(limit_bytes + 1) if size_bytes <= limit_bytes else b""
     except OSError as error:
         raise unreadable(path, error) from error
-    if len(data) > limit_bytes:
+    if max(size_bytes, len(data)) > limit_bytes:
         raise InputError(f"{path} is too large: the limit is {limit_bytes:,} bytes")
     encoding = detect_encoding(data)
     try:

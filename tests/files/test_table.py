@@ -85,7 +85,7 @@ def test_gigabytes_of_zeros_are_refused_from_their_start(read, start, tmp_path, 
     monkeypatch.setattr(Lines, "_split", lambda *given: pieces.append(1) or split(*given))
     with pytest.raises(InputError, match=r"not a text file|too large"):
         read(path)
-    assert len(pieces) <= 2
+    assert len(pieces) <= 3
 
 
 def test_a_unit_on_each_number_is_applied(tmp_path):

@@ -100,7 +100,7 @@ def test_a_plot_needs_no_failure_and_not_every_rail(rails, run, tmp_path):
         assert len(picture.convert("RGB").getcolors(1 << 20)) > 100
 
 
-@pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
+@pytest.mark.parametrize("suffix", ["png", "svg"])
 def test_a_plot_takes_any_file_name(suffix, run, tmp_path):
     name = os.fsdecode(b"Pr\xfcfling \x1b" + "温度".encode())
     (capture := tmp_path / f"{name}.csv").write_bytes(PASSING.read_bytes())

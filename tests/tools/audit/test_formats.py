@@ -98,6 +98,7 @@ SAVED_AS = {
     "spaces, and units in the titles": CLEAN.replace(",", "  "),
     "padding in the heading": "Scope 7" + "\0" * 60 + "\n" + CLEAN + "\0" * 70_000,
     "numbers in the heading": "1,2,3,4,5,6\n" + CLEAN,
+    "dashes for units": lines(TITLE, "ms,-,-,-,-,-", *ROWS),
     "footer": CLEAN + "End of data\n\x1a",
     "no last line end": CLEAN.rstrip(),
 }

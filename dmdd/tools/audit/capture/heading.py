@@ -157,11 +157,11 @@ def _cells(row: list[str], columns: list[Column]) -> list[str]:
 
 
 def _unit(cell: str) -> str:
-    return fold(cell).strip("()[] ")
+    return fold(cell).strip("()[]- ")
 
 
 def _is_unit_row(cells: list[str], all_known: bool = False) -> bool:
-    known = [_unit(cell) in UNITS for cell in cells]
+    known = [_unit(cell) in UNITS or cell == "-" for cell in cells]
     if all_known:
         return all(known) and len(known) > 1
     bracketed = all(cell[:1] in ("(", "[") for cell in cells)

@@ -134,7 +134,7 @@ class Steady:
         stay = f"{name} falls while {' and '.join(late)} stay{'s' * (len(late) == 1)} up"
         if (rest := self._rest(name, left_s, off_s)) is not None:
             yield rest
-        elif back_s < math.inf and self._all_off_s(left_s) > back_s:
+        elif back_s < math.inf and not self._all_go_off(left_s, back_s):
             yield self._dip(name, left_s, back_s)
         elif not others:
             logic = (self._on[other].level for other in self._profile.rails_of("logic"))
@@ -174,13 +174,14 @@ class Steady:
                     return True
         return False
 
-    def _all_off_s(self, from_s: float) -> float:
-        """The first time at which every mirror rail is off."""
+    def _all_go_off(self, from_s: float, to_s: float) -> bool:
+        """Whether every mirror rail is off at once, at some time between those two."""
         levels = [self._on[name].level for name in self._mirrors]
-        while (latest_s := max(level.next_s(False, from_s) for level in levels)) > from_s:
-            if (from_s := latest_s) == math.inf:
-                break
-        return from_s
+        while from_s <= to_s:
+            if (latest_s := max(level.next_s(False, from_s) for level in levels)) == from_s:
+                return True
+            from_s = latest_s
+        return False
 
     def _rest(self, name: str, left_s: float, off_s: float) -> Result | None:
         """A failure, if the rail stops on its way down while it is still well up."""
