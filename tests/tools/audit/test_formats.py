@@ -99,6 +99,7 @@ SAVED_AS = {
     "padding in the heading": "Scope 7" + "\0" * 60 + "\n" + CLEAN + "\0" * 70_000,
     "numbers in the heading": "1,2,3,4,5,6\n" + CLEAN,
     "dashes for units": lines(TITLE, "ms,-,-,-,-,-", *ROWS),
+    "units with a word": lines(TITLE.replace(" (ms)", ""), "Unit: ms" + ",Unit: V" * 5, *ROWS),
     "footer": CLEAN + "End of data\n\x1a",
     "no last line end": CLEAN.rstrip(),
 }

@@ -270,6 +270,11 @@ def counter_and_time_with_no_heading(times_s, columns):
     return [rows], ["column 3", "column 4", "column 5", "column 6"]
 
 
+def a_row_for_each_setting(times_s, columns):
+    head = ["Name," + ",".join(CH), "Unit,V,mV,V,V", "Probe,10X,10X,10X,10X"]
+    return [head + _rows(times_s, [columns[0], columns[1] * 1e3, *columns[2:]], _seconds)], CH
+
+
 def no_heading(times_s, columns):
     rows = _rows(times_s, columns, _seconds, separator="  ")
     return [rows], ["column 2", "column 3", "column 4", "column 5"]

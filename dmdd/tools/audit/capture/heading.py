@@ -127,6 +127,10 @@ def _name_row(table: Table, row: list[str], columns: list[Column], has_units: bo
     cells = _cells(row, columns)
     if len(cells) > 1 and all(quantity(c) and not _numbers_a_channel(c) for c in cells[1:]):
         return []
+    first = Column(0)
+    first.take_title(cells[0])
+    if len(cells) > 2 and len(set(cells[1:])) == 1 and cells[-1] and not first.is_time:
+        return []  # "Probe,10X,10X"
     if any("#" in cell and "=" in cell for cell in cells):
         return []
     if any(map(_CLOCK_OR_DATE.match, cells)) or (len(cells) == 1 and is_number(cells[0])):
@@ -157,7 +161,7 @@ def _cells(row: list[str], columns: list[Column]) -> list[str]:
 
 
 def _unit(cell: str) -> str:
-    return fold(cell).strip("()[]- ")
+    return fold(cell).removeprefix("unit:").strip("()[]- ")
 
 
 def _is_unit_row(cells: list[str], all_known: bool = False) -> bool:
