@@ -32,7 +32,8 @@ def fault_names(board: Board, rules: Rules) -> list[str]:
 def code_problems(board: Board) -> Iterator[str]:
     if not board.codes:
         return
-    names = [*fault_names(board, rules_for(board)), "latch_unreadable"]
+    rules = rules_for(board)
+    names = [*fault_names(board, rules), *(r.name for r in rules.absolute), "latch_unreadable"]
     for name in board.codes:
         if name not in names:
             yield f"codes.{name}: this board has no such fault; {suggest(name, names)}"

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from dmdd.board.inputs.conditions import SignalCondition
 from dmdd.board.model import Board, RailLimits
+from dmdd.dmd.absolute import absolute_limits
 from dmdd.safety.rules import (
+    AbsoluteRule,
     ConditionRule,
     DifferenceRule,
     RailRule,
@@ -31,6 +33,7 @@ def rules_for(board: Board) -> Rules:
         rest_s=safety.rest_ms / 1000,
         conditions=tuple(condition_rule(board, name) for name in board.conditions),
         recovery=RecoveryRule(**board.recovery.model_dump()) if board.recovery else None,
+        absolute=tuple(absolute_rules(board)),
     )
 
 
@@ -81,6 +84,23 @@ def rail_rule(board: Board, name: str) -> RailRule:
         absolute_min_volts=rail.absolute_min_volts,
         absolute_max_volts=rail.absolute_max_volts,
     )
+
+
+def absolute_rules(board: Board) -> Iterator[AbsoluteRule]:
+    """The absolute temperature limits that the board has the signals to judge."""
+    inputs_of = {
+        "array": (board.temperature_point,),
+        "window_difference": ("window", "ceramic"),
+        "dew_point": ("dew_point",) if "dew_point" in board.signals else ("humidity", "ambient"),
+    }
+    for limit in absolute_limits(board.profile.temperature):
+        inputs = inputs_of.get(limit.signal, (limit.signal,))
+        # The array has its own hot park, short of this limit.
+        parks = limit.light_worsens and limit.signal != "array"
+        if all(name in board.signals for name in inputs):
+            yield AbsoluteRule(
+                limit.name, limit.signal, inputs, limit.celsius, limit.is_high, limit.when, parks
+            )
 
 
 def _either(chosen: float | None, default: float) -> float:

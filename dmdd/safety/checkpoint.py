@@ -5,6 +5,7 @@ from typing import Literal
 
 from dmdd.safety.actions import Fault
 from dmdd.safety.states import State
+from dmdd.safety.thermal import Cooling
 from dmdd.safety.vehicle.conditions import Standing
 from dmdd.safety.vehicle.recovery import Kept
 
@@ -28,3 +29,5 @@ class Checkpoint:
     feedback: Feedback = "sure"
     parked_values: tuple[tuple[str, float], ...] = ()
     asserted_pins: tuple[str, ...] = ()
+    array: Cooling = field(default_factory=Cooling)
+    absolute: Cooling = field(default_factory=Cooling)

@@ -51,12 +51,16 @@ class Core:
             watch.take(name, value, now_s, lit)
             if value is not None and self.warnings:
                 machine.warn(f"{name}_lost", None)
+        showing_s = now_s - machine.entered_s if showing else None
+        for warning in watch.absolute.take(signals, values, showing_s, now_s):
+            machine.warn(warning.name, warning.message)
         if faults := watch.rails.faults(now_s, lit):
             # No condition excuses an overshoot, so it must not hide behind a rail that sags.
             sure = [fault for fault in faults if fault.overshoot and self.rules.conditions]
             self._latching.trip((sure or faults)[0], now_s)
         watch.thermal.check(now_s, machine.state in SHOWING)
         machine.rereads += watch.rails.take_rereads() + watch.thermal.take_rereads()
+        machine.rereads += watch.absolute.suspicions.take_rereads()
         return self._finish(now_s)
 
     def flags(
@@ -128,6 +132,8 @@ class Core:
             self._lose(source, now_s)
         if not watch.silence.is_fresh(self.rules.thermal.signal, now_s):
             watch.thermal.go_without(now_s - machine.entered_s)
+        if self.state not in LIT:
+            watch.absolute.rest(now_s - machine.entered_s)
         if self.state is State.STARTING:
             if watch.startup.wants_reread(now_s):
                 machine.rereads += watch.unready(now_s)
@@ -157,16 +163,17 @@ class Core:
     @property
     def derating(self) -> bool:
         """Also true through a hot park, when the fan is needed most."""
-        return self._watch.thermal.warm
+        return self._watch.thermal.warm or self._watch.absolute.too_hot
 
     @property
     def glitches(self) -> int:
-        return self._watch.rails.glitches + self._watch.thermal.glitches
+        watch = self._watch
+        return watch.rails.glitches + watch.thermal.glitches + watch.absolute.suspicions.glitches
 
     def holds(self, now_s: float) -> list[str]:
         """Every reason, other than a latch, for the display to be off."""
         watch = self._watch
-        holds = sorted(self._requests) + watch.thermal.holds() + watch.conditions.holds()
+        holds = sorted(self._requests) + watch.heat_holds() + watch.conditions.holds()
         if self.state is State.PARKED:
             if self.judging:
                 holds.append("judging")
@@ -201,6 +208,8 @@ class Core:
             self._latching.feedback,
             tuple(watch.waking.parked_values.items()) if self.state is State.STARTING else (),
             tuple(sorted(watch.asserted_pins)),
+            watch.thermal.cooling(),
+            watch.absolute.cooling(),
         )
 
     def resume(self, checkpoint: Checkpoint, now_s: float) -> None:
@@ -222,6 +231,7 @@ class Core:
 
     def _lose(self, source: Source, now_s: float) -> None:
         watch, name = self._watch, source.name
+        watch.absolute.lose(name)
         if name in watch.conditions.rules:
             watch.conditions.lose(name, now_s)
         elif source.vital and not self._waits_in_silence:
@@ -249,6 +259,9 @@ class Core:
             latching.blame.firm_suspect,
             *watch.conditions.standings.values(),
             *watch.asserted_pins,
+            watch.thermal.alarms(),
+            watch.thermal.cooling(),
+            watch.absolute.cooling(),
         )
         if noted != self._noted and not machine.actions:
             machine.actions.append(Keep())

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from dmdd.dmd.absolute import When
+
 LIGHT = "light"  # the signal that gives the share of full light, 0 to 1
 
 
@@ -39,6 +41,17 @@ class ThermalRule:
     hysteresis_celsius: float
     dwell_s: float
     retry_s: float
+
+
+@dataclass(frozen=True)
+class AbsoluteRule:
+    name: str
+    signal: str  # "array", a source, or a reading that follows from the inputs
+    inputs: tuple[str, ...]
+    celsius: float
+    is_high: bool
+    when: When
+    parks: bool
 
 
 @dataclass(frozen=True)
@@ -84,6 +97,7 @@ class Rules:
     conditions: tuple[ConditionRule, ...] = ()
     blame_s: float = 0.2  # a condition that fails this near to a fault excuses it
     recovery: RecoveryRule | None = None
+    absolute: tuple[AbsoluteRule, ...] = ()
     # For black boxes of version 1, whose guard latched for silence while parked, and believed
     # whatever a sensor said then.
     judges_parked_chips: bool = False

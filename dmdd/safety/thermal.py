@@ -1,6 +1,7 @@
 """The array's temperature: too hot, too cold, or warm enough to derate."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from dmdd.safety.rules import LIGHT, ThermalRule
 from dmdd.safety.suspicion import Suspicions
@@ -8,6 +9,14 @@ from dmdd.safety.suspicion import Suspicions
 PARKING_ALARMS = ("hot", "cold")
 # An alarm waits this long for the light to be read again, and no longer: its bus may have hung.
 LIGHT_REREAD_S = 0.0625
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """How far some alarms are on the way to their end."""
+
+    eased_since_s: tuple[tuple[str, float | None], ...] = ()
+    looking: bool = False
 
 
 def array_celsius(rule: ThermalRule, sensor_celsius: float, light_ratio: float = 1.0) -> float:
@@ -43,8 +52,12 @@ class ThermalMonitor:
     def alarms(self) -> tuple[str, ...]:
         return tuple(sorted(self._alarms))
 
-    def resume(self, alarms: Iterable[str]) -> None:
-        self._alarms = set(alarms)
+    def cooling(self) -> Cooling:
+        return Cooling(tuple(self._eased_since_s.items()), self._looking)
+
+    def resume(self, alarms: Iterable[str], cooling: Cooling) -> None:
+        self._alarms, self._looking = set(alarms), cooling.looking
+        self._eased_since_s = {a: at_s for a, at_s in cooling.eased_since_s if at_s is not None}
 
     def take(self, name: str, value: float | None, now_s: float) -> None:
         """Keep a reading of the sensor or of the light. Light that cannot be read is full."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dmdd.safety.absolute import AbsoluteMonitor
 from dmdd.safety.actions import Fault
 from dmdd.safety.checkpoint import Checkpoint
 from dmdd.safety.flags import FlagMonitor
@@ -12,7 +13,7 @@ from dmdd.safety.states import LIT, SHOWING, State
 from dmdd.safety.suspicion import Deadline
 from dmdd.safety.thermal import ThermalMonitor
 from dmdd.safety.vehicle.conditions import ConditionMonitor
-from dmdd.safety.waking import Waking
+from dmdd.safety.vehicle.waking import Waking
 
 # Time to hear from every chip once more before start-up is called late.
 STARTUP_GRACE_S = 0.1
@@ -24,6 +25,7 @@ class Watch:
         self.flags = FlagMonitor(rules.sources)
         self.rails = RailMonitor(rules)
         self.thermal = ThermalMonitor(rules.thermal)
+        self.absolute = AbsoluteMonitor(rules)
         self.conditions = ConditionMonitor(rules.conditions)
         self.waking = Waking(rules)
         self.startup = Deadline(min(STARTUP_GRACE_S, rules.startup_timeout_s))
@@ -62,6 +64,11 @@ class Watch:
     def forget(self, name: str) -> None:
         self.rails.forget(name)
         self.thermal.forget(name)
+        self.absolute.forget(name)
+
+    def heat_holds(self) -> list[str]:
+        holds = self.thermal.holds()
+        return ["hot", *holds] if self.absolute.holds and "hot" not in holds else holds
 
     def start_afresh(self, now_s: float) -> list[str]:
         """Ask every source to prove itself again. Return those to read now."""
@@ -83,7 +90,8 @@ class Watch:
             self.startup.move(now_s + self._rules.startup_timeout_s)
 
     def resume(self, checkpoint: Checkpoint, now_s: float) -> None:
-        self.thermal.resume(checkpoint.alarms)
+        self.thermal.resume(checkpoint.alarms, checkpoint.array)
+        self.absolute.resume(checkpoint.absolute)
         self.flags.resume(checkpoint.leftover_flags, now_s)
         self.conditions.standings.update(checkpoint.conditions)
         self.waking.parked_values = dict(checkpoint.parked_values)

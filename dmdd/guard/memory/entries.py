@@ -120,6 +120,8 @@ def begin_drive(entries: Entries, age_after_drives: int) -> Entries:
 
 
 def _after_drive(entry: Entry) -> Entry:
+    if entry.lasting and entry.has(Bit.WARNING_INDICATOR):
+        return entry  # a temperature is tested while parked too, so it fails in the new drive
     if not entry.has(Bit.FAILED_THIS_DRIVE | Bit.UNTESTED_THIS_DRIVE):
         entry = replace(entry.without(Bit.PENDING), clean_drives=entry.clean_drives + 1)
     entry = entry.without(Bit.FAILED_THIS_DRIVE)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from dmdd.board.model import Board
+from dmdd.board.rules import absolute_rules
 from dmdd.guard.memory import entries, file
 from dmdd.guard.memory.entries import Entries, Moment, Occurrence
 from dmdd.guard.records.events import Events
@@ -37,6 +38,7 @@ class FaultMemory:
         self._latched: str | None = None
         self._showing = self._drive_began = False
         self._suspected: dict[str, dict[str, float]] = {}
+        self._absolute = {rule.name for rule in absolute_rules(board)}
 
     def listing(self) -> list[StoredFault]:
         return entries.listing(self._entries, self._codes)
@@ -62,20 +64,18 @@ class FaultMemory:
         elif kind == "drive":
             self._drive_began = True
             self._set(entries.begin_drive(self._entries, self._age_after_drives))
-
-    def record(self, name: str, message: str, *, lasting: bool = False) -> None:
-        """Remember a fault that does not latch, and may not park. It stands until `release`."""
-        with self._lock:
-            occurrence = Occurrence(self._now(), message, self._snapshot())
-            self._set(entries.fail(self._entries, name, occurrence, lasting))
-
-    def release(self, name: str) -> None:
-        with self._lock:
-            self._set(entries.release(self._entries, name))
+        elif kind == "warning" and detail["name"] in self._absolute:
+            self._mark(detail["name"], event["message"])
+        elif kind == "warning_cleared" and detail["name"] in self._absolute:
+            self._set(entries.release(self._entries, detail["name"]))
 
     def empty(self) -> None:
+        """A temperature that is still beyond its limit fails its test again at once."""
         with self._lock:
             self._entries, self._emptied = (), True
+            for name, message in self._events.warnings.items():
+                if name in self._absolute:
+                    self._mark(name, message)
 
     def take_over(self, latched: FaultRecord | None) -> None:
         """For a latch that this guard found, and did not set."""
@@ -121,9 +121,13 @@ class FaultMemory:
         with self._lock:
             earlier = () if self._emptied else stored
             if self._drive_began:  # while the file was out of reach
-                earlier = entries.begin_drive(earlier, self._age_after_drives)
+                earlier = entries.begin_drive(entries.release(earlier), self._age_after_drives)
             self._set(entries.join(earlier, self._entries))
             self._saved, self._unread = stored, False
+
+    def _mark(self, name: str, message: str) -> None:
+        occurrence = Occurrence(self._now(), message, self._snapshot())
+        self._set(entries.fail(self._entries, name, occurrence, lasting=True))
 
     def _unlatch(self) -> None:
         name, self._latched = self._latched, None

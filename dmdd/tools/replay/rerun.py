@@ -75,7 +75,7 @@ def with_thresholds(rules: Rules, assignments: Iterable[str]) -> Rules:
 def _knobs(tree: dict[str, Any]) -> Iterator[tuple[str, tuple[dict[str, Any], str]]]:
     tables = [("", tree), ("array.", tree["thermal"])]
     tables += [(f"{t['name']}.", t) for t in (*tree["rails"], *tree["sources"])]
-    tables += [(f"{t['name']}.", t) for t in tree["conditions"]]
+    tables += [(f"{t['name']}.", t) for t in (*tree["conditions"], *tree["absolute"])]
     tables += [("recovery.", tree["recovery"] or {})]
     tables += [(f"{t['first']}_{t['second']}.", t) for t in tree["differences"]]
     for prefix, table in tables:

@@ -38,7 +38,7 @@ class Unit:
         return self
 
     def hear(self, kind, **detail):
-        self.memory.hear({"kind": kind, "detail": detail})
+        self.memory.hear({"kind": kind, "message": kind, "detail": detail})
 
     def drive(self):
         self.hear("drive")
@@ -91,12 +91,12 @@ def test_the_snapshot_is_of_the_park_and_not_of_the_verdict(unit):
     assert (snapshot["vbias"], snapshot["voffset"], snapshot["array_celsius"]) == (12, 10, 61.5)
 
 
-def test_a_fault_that_does_not_latch_stands_until_it_is_released(unit):
-    unit.start().drive()
-    unit.memory.record("window_too_hot", "the window is too hot", lasting=True)
-    unit.hear("state", state="derated", previous="running")
-    assert unit.memory.listing()[0]["status"] == 0xAF
-    unit.memory.release("window_too_hot")
+def test_an_absolute_limit_stands_until_its_warning_ends_and_never_ages_out(unit):
+    unit.start().hear("warning", name="storage_high")
+    unit.hear("warning", name="diode_lost")
+    unit.drive()
+    assert [(f["name"], f["status"]) for f in unit.memory.listing()] == [("storage_high", 0xAF)]
+    unit.hear("warning_cleared", name="storage_high")
     for _ in range(5):
         unit.drive()
     assert [(fault["status"], fault["lasting"]) for fault in unit.stored()] == [(0x28, True)]

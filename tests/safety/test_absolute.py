@@ -1,0 +1,103 @@
+import pytest
+
+from dmdd.safety.core import Core
+from dmdd.safety.rules import AbsoluteRule, Source
+from tests.support.rig import STEP_S, Rig, make_rules
+
+LIMITS = (
+    AbsoluteRule("array_absolute_high", "array", ("diode",), 105.0, True, "operating", False),
+    AbsoluteRule("storage_low", "array", ("diode",), -40.0, False, "parked", False),
+    AbsoluteRule("storage_high", "array", ("diode",), 125.0, True, "parked", False),
+    AbsoluteRule("window_absolute_high", "window", ("window",), 90.0, True, "always", True),
+    AbsoluteRule("wet", "dew_point", ("humidity", "ambient"), 81.0, True, "always", False),
+)
+OTHERS = {"window": 40.0, "humidity": 50.0, "ambient": 25.0, "light": 1.0}
+
+
+def make_rig(gated=(), **values):
+    extra = [Source(name, 1.0, vital=False) for name in OTHERS]
+    return Rig(make_rules(gated, extra, absolute=LIMITS), **(OTHERS | values))
+
+
+def warnings(rig):
+    return sorted(rig.core.warnings)
+
+
+@pytest.mark.parametrize(
+    ("diode", "found"),
+    [(125, []), (125.1, ["storage_high"]), (-40, []), (-40.1, ["storage_low"])],
+)
+@pytest.mark.parametrize("latched", [False, True])
+def test_a_dark_dmd_is_judged_on_its_storage_limits(diode, found, latched):
+    rig = make_rig().started()
+    rig.obey(rig.core.fail("bug", "", rig.now_s) if latched else rig.request("park"))
+    rig.values["diode"] = diode
+    assert warnings(rig.run(0.1)) == found
+    assert rig.state == ("fault" if latched else "parked")
+
+
+@pytest.mark.parametrize(("light", "found"), [(1.0, ["array_absolute_high"]), (0.0, [])])
+def test_a_lit_array_is_judged_with_its_light(light, found):
+    rig = make_rig(light=light).started()
+    rig.values["diode"] = 100
+    assert warnings(rig.run(1)) == found
+    assert warnings(rig.run(5)) == []
+
+
+@pytest.mark.parametrize("wild", [{"window": 127.0}, {"diode": 200.0}, {"ambient": 150.0}])
+def test_one_wild_sample_leaves_no_trace(wild):
+    rig = make_rig().started()
+    rig.read(**wild)
+    assert (warnings(rig), rig.run(1).entered) == ([], [])
+    assert rig.core.glitches
+
+
+def test_a_hot_window_parks_and_ends_by_itself_with_hysteresis_and_dwell():
+    rig = make_rig().started()
+    rig.values["window"] = 110
+    rig.read("window")
+    assert (rig.state, rig.holds, rig.core.derating) == ("parked", ["hot", "resting"], True)
+    assert rig.core.warnings == {
+        "window_absolute_high": "the window has reached 110.0 °C, above its absolute limit of 90 °C"
+    }
+    for window, seconds in ((88.1, 8), (88, 4.9), (88.1, STEP_S), (88, 4.9), (None, 8), (88, 4.9)):
+        rig.values["window"] = window
+        assert rig.run(seconds).holds == ["hot"]
+    assert rig.until("running") < 0.2
+    assert (warnings(rig), rig.core.fault, rig.core.derating) == ([], None, False)
+
+
+def test_a_limit_that_the_light_does_not_worsen_only_warns():
+    rig = make_rig(ambient=85.0, humidity=95.0).started()
+    assert (warnings(rig.run(1)), rig.entered) == (["wet"], [])
+
+
+def run_gated(rig, seconds, window):
+    """The window's sensor reads 0 while parked, and for 0.3 s after."""
+    for _ in range(round(seconds / STEP_S)):
+        awake = rig.state == "running" and rig.now_s - rig.core.checkpoint().entered_s > 0.3
+        rig.values["window"] = window if awake else 0.0
+        rig.step()
+    return [state for state, _ in rig.entered]
+
+
+@pytest.mark.parametrize("window", [110.0, None])
+def test_a_park_that_cuts_the_sensors_power_is_lifted_for_one_look(window):
+    rig = make_rig(gated=["window"]).started()
+    assert run_gated(rig, 7, 110.0) == ["parked"]
+    assert run_gated(rig, 4, window) == ["parked", "starting", "running", "parked"]
+    assert "window_absolute_high" in warnings(rig)
+    assert run_gated(rig, 9, 60.0)[4:] == ["starting", "running"]
+    assert warnings(rig) == []
+
+
+@pytest.mark.parametrize("signal", ["diode", "window"])
+def test_a_replay_from_inside_the_dwell_time_releases_at_the_same_instant(signal):
+    rig = make_rig().started()
+    rig.values[signal] = 100
+    rig.run(1).values[signal] = 40
+    rig.run(3)
+    replay = make_rig()
+    replay.now_s, replay.core = rig.now_s, Core(rig.core.rules, rig.now_s)
+    replay.core.resume(rig.core.checkpoint(), rig.now_s)
+    assert replay.run(3).entered == rig.run(3).entered[1:] != []
