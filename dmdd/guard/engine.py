@@ -109,6 +109,10 @@ class Engine:
             job.latest, job.unanswered = values, False
             if not self._lit and job.chip_name in self._inputs.gated_chips:
                 job.latest = [None] * len(values)  # an unpowered chip's values are not shown
+            if job.chip.sample_s != job.told_sample_s:
+                self._pace(job, now_s)
+            if job.bounds:
+                values = self._inputs.with_stand_ins(job, values, self._core.state in SHOWING)
             if LIGHT in job.names:
                 values = self._inputs.with_light_ratio(job.names, values)
             self._recorder.entries.append((now_s, "read", job.names, values))
@@ -122,6 +126,12 @@ class Engine:
                 self.apply(actions, now_s)
             if job.errors:
                 self._inputs.count_error(job, self._core.state in SHOWING)
+
+    def _pace(self, job: SignalJob, now_s: float) -> None:
+        job.told_sample_s = sample_s = job.chip.sample_s
+        self._recorder.entries.append((now_s, "pace", job.names, sample_s))
+        self._core.pace(job.names, sample_s, now_s)
+        self._recorder.mark(now_s, self._core.checkpoint())
 
     def _on_status(self, job: StatusJob, status: ChipStatus | None) -> None:
         with self._lock:

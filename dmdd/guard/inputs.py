@@ -8,6 +8,7 @@ from dmdd.board.inputs.conditions import SignalCondition
 from dmdd.board.inputs.signals import SignalSettings
 from dmdd.board.model import Board
 from dmdd.board.rules import condition_source, pin_source
+from dmdd.guard.pegging import stand_in
 from dmdd.guard.polling import Job, PinWatcher, Poller, SignalJob, StatusJob
 from dmdd.hardware.chip import Chip, ChipStatus
 from dmdd.hardware.ports import Ports
@@ -22,7 +23,7 @@ class Inputs:
         self.condition_jobs: list[SignalJob] = []
         self.status_jobs: dict[str, StatusJob] = {}
         self.pins = [
-            PinWatcher(pin_source(name), pin.open(ports), pin.pulse)
+            PinWatcher(pin_source(name), pin.open(ports, clock), pin.pulse)
             for name, pin in board.pins.items()
         ]
         self.gated_chips = {name for name, chip in board.chips.items() if chip.silent_when_parked}
@@ -122,6 +123,14 @@ class Inputs:
             for name, value in zip(names, values, strict=True)
         ]
 
+    def with_stand_ins(
+        self, job: SignalJob, values: list[float | None], showing: bool
+    ) -> list[float | None]:
+        return [
+            stand_in(self._rules, name, job.bounds[name], showing) if name in job.bounds else value
+            for name, value in zip(job.names, values, strict=True)
+        ]
+
     def chip_statuses(self, now_s: float) -> list[ChipStatus]:
         return [
             job.latest
@@ -133,11 +142,10 @@ class Inputs:
         """Every mirror rail that can be read while parked has been seen discharged."""
         gated = {source.name for source in self._rules.sources if source.gated}
         volts = self.readings(since_s, since_s)
-        return all(
-            rail.name in volts and abs(volts[rail.name]) <= rail.off_volts
-            for rail in self._rules.rails
-            if rail.mirror and rail.name not in gated
-        )
+        unseen = {n for job in self.signal_jobs for n, b in job.bounds.items() if b.towards_zero}
+        mirrors = [r for r in self._rules.rails if r.mirror and r.name not in gated]
+        seen = [rail for rail in mirrors if rail.name not in unseen]
+        return all(r.name in volts and abs(volts[r.name]) <= r.off_volts for r in seen or mirrors)
 
     def controller_is_parked(self, since_s: float) -> bool:
         return any(
@@ -150,8 +158,9 @@ class Inputs:
         return next((r.errors[source] for r in readers if source and source in r.errors), None)
 
     def count_error(self, job: SignalJob | StatusJob, showing: bool) -> None:
-        """A chip that is off or booting is silent, and that is no error."""
-        job.error_count += showing or job.chip_name not in self.gated_chips
+        """A chip that is off or booting is silent, and a rail that is off may be pegged."""
+        if showing or not (isinstance(job, SignalJob) and len(job.bounds) == len(job.errors)):
+            job.error_count += showing or job.chip_name not in self.gated_chips
 
     def cycles(self) -> int:
         return sum(job.cycles for job in self.signal_jobs)

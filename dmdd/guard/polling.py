@@ -8,7 +8,8 @@ from operator import attrgetter
 
 from dmdd.board.inputs.signals import SignalSettings
 from dmdd.guard import realtime
-from dmdd.hardware.chip import Chip, ChipStatus
+from dmdd.guard.pegging import Bound
+from dmdd.hardware.chip import Chip, ChipStatus, PeggedError
 from dmdd.hardware.ports import EdgeInput
 from dmdd.system.clock import Clock
 
@@ -110,13 +111,15 @@ class SignalJob(Job):
         self.errors: dict[str, OSError] = {}
         self.error_count = 0
         self.cycles = 0
-        self._chip = chip
+        self.chip = chip
+        self.told_sample_s = 0.0  # what the core knows of `chip.sample_s`
+        self.bounds: dict[str, Bound] = {}  # of the signals whose converter is pegged
         self._channels = tuple(signal.channel for signal in signals.values())
         self._scales = tuple((s.gain, s.offset) for s in signals.values())
         self.report: Callable[[SignalJob, list[float | None]], None] = lambda *_: None
 
     def work(self) -> None:
-        readings = self._chip.read(self._channels)
+        readings = self.chip.read(self._channels)
         self.on_bus = False
         values = [
             None if isinstance(reading, OSError) else reading * gain + offset
@@ -125,6 +128,12 @@ class SignalJob(Job):
         if None in values or self.errors:
             named = zip(self.names, readings, strict=True)
             self.errors = {name: error for name, error in named if isinstance(error, OSError)}
+            scaled = zip(self.names, readings, self._scales, strict=True)
+            self.bounds = {
+                name: Bound.of(error, *scale)
+                for name, error, scale in scaled
+                if isinstance(error, PeggedError)
+            }
         self.report(self, values)
         self.cycles += 1
 

@@ -25,6 +25,18 @@ class NotReadyError(ReadError):
     """Nothing is wrong, but the value is still to come. A driver never holds its bus to wait."""
 
 
+class PeggedError(ReadError):
+    """A converter is at the end of its range. The input is there, or anywhere beyond it."""
+
+    def __init__(self, channel: str, bound: float, upwards: bool = True) -> None:
+        super().__init__(
+            f"{channel} is pegged at {bound:.4g}, the end of its converter's range. "
+            "Check the divider and the range"
+        )
+        self.bound = bound
+        self.upwards = upwards
+
+
 Reading = float | OSError
 """A finite value, or why there is none."""
 
@@ -52,6 +64,15 @@ class ChipStatus:
 
 class Chip:
     """A driver. One thread calls it. It checks the chip's identity and sets it up on first use."""
+
+    sample_s = 0.0  # for this long, a read may give the same sample again
+
+    def survey(self, channel: str) -> float:
+        """Bring `sample_s` up to date, and return the most that a voltage channel can read.
+
+        Only a kernel driver has anything to tell. This starts no conversion.
+        """
+        return inf
 
     def read(self, channels: Sequence[str]) -> list[Reading]:
         """Read each channel once. Override this where one transfer serves several."""
@@ -104,6 +125,10 @@ class ChipSettings(Settings, ABC):
     @abstractmethod
     def channel(self, name: str) -> Channel:
         """Describe a channel, or raise `ValueError` with the valid names or what is missing."""
+
+    def sample_s(self) -> float:
+        """How long the chip may repeat one sample, as far as the board file tells."""
+        return 0.0
 
     def flags(self) -> Mapping[str, Literal["fault", "warning"]]:
         """Every name that `Chip.status` can report. Empty for a plain sensor."""

@@ -58,7 +58,9 @@ class Line(Protocol):
 
 
 class EdgeInput(Protocol):
-    """A GPIO input with edge events."""
+    """A GPIO input with edge events. One that is never waited on asks for no interrupt."""
+
+    needs_edges: bool  # if not, a line that cannot interrupt is polled
 
     def asserted(self) -> bool: ...
 

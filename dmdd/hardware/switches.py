@@ -1,7 +1,13 @@
-"""Inputs that are on or off, in the shape of a chip with one channel that reads 1 or 0."""
+"""Inputs that are on or off. A switch is a chip with one channel that reads 1 or 0."""
 
+import contextlib
+from math import inf
+
+from dmdd.hardware.attributes import read_number
 from dmdd.hardware.chip import Chip, ReadError
+from dmdd.hardware.common.sysfs import FLAG_STANDS, LONGEST_SAMPLE_MS
 from dmdd.hardware.ports import EdgeInput, Folder
+from dmdd.system.clock import Clock
 
 
 class FileSwitch(Chip):
@@ -17,6 +23,39 @@ class FileSwitch(Chip):
         if not text:  # as it is for an instant whenever a shell rewrites it
             raise ReadError(f"{self._name} is empty")
         return float(text.casefold() == self._on_text)
+
+
+class FileAlarm:
+    """A file in the place of a fault pin.
+
+    Reading an alarm can clear it until the chip's next conversion. So one sight of it counts, and
+    it stands until that conversion could have raised it again.
+    """
+
+    needs_edges = False
+
+    def __init__(self, folder: Folder, name: str, text: str, period_s: float, clock: Clock) -> None:
+        self._folder = folder
+        self._switch = FileSwitch(folder, name, text)
+        self._period_s = period_s
+        self._clock = clock
+        self._stands_until_s = -inf
+
+    def asserted(self) -> bool:
+        if self._switch.read_channel("level"):
+            stands_s = max(self._period_s, FLAG_STANDS * self._update_interval_s())
+            self._stands_until_s = self._clock.monotonic() + stands_s
+        return self._clock.monotonic() < self._stands_until_s
+
+    def wait(self, timeout_s: float) -> bool:
+        if timeout_s > 0:
+            self._clock.sleep(min(timeout_s, self._period_s))
+        return False
+
+    def _update_interval_s(self) -> float:
+        with contextlib.suppress(OSError):
+            return min(read_number(self._folder, "update_interval"), LONGEST_SAMPLE_MS) / 1000
+        return 0.0
 
 
 class GpioSwitch(Chip):

@@ -31,3 +31,4 @@ class Checkpoint:
     asserted_pins: tuple[str, ...] = ()
     array: Cooling = field(default_factory=Cooling)
     absolute: Cooling = field(default_factory=Cooling)
+    sample_times_s: tuple[tuple[str, float], ...] = ()

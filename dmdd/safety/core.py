@@ -63,6 +63,11 @@ class Core:
         machine.rereads += watch.absolute.suspicions.take_rereads()
         return self._finish(now_s)
 
+    def pace(self, signals: Sequence[str], sample_s: float, now_s: float) -> Sequence[Action]:
+        """Take for how long the chip behind these signals may repeat one sample."""
+        self._watch.samples.pace(signals, sample_s)
+        return ()
+
     def flags(
         self, chip: str, faults: Sequence[str], warnings: Sequence[str], now_s: float
     ) -> Sequence[Action]:
@@ -210,6 +215,7 @@ class Core:
             tuple(sorted(watch.asserted_pins)),
             watch.thermal.cooling(),
             watch.absolute.cooling(),
+            sample_times_s=tuple(watch.samples.times_s.items()),
         )
 
     def resume(self, checkpoint: Checkpoint, now_s: float) -> None:

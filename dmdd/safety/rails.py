@@ -59,10 +59,11 @@ class RailMonitor:
                 return False
         return not self._suspicions.pending
 
-    def take(self, name: str, volts: float | None, now_s: float, lit: bool) -> None:
+    def take(self, name: str, volts: float | None, now_s: float, lit: bool, new: bool) -> None:
         """Keep one reading, and follow it on the way to arming its rail."""
         if volts is not None:
             self._volts[name] = volts
+        if new:
             self._suspicions.heard(name)
         if volts is None or not in_range(self._rails[name], volts):
             self._in_range_since_s.pop(name, None)

@@ -21,7 +21,7 @@ class _Suspect:
 
 
 class Suspicions:
-    """A broken limit counts once every signal behind it has been read again, and it still is."""
+    """A broken limit counts once every signal behind it has given a new sample, and it still is."""
 
     def __init__(self) -> None:
         self._open: dict[str, _Suspect] = {}

@@ -59,13 +59,14 @@ class ThermalMonitor:
         self._alarms, self._looking = set(alarms), cooling.looking
         self._eased_since_s = {a: at_s for a, at_s in cooling.eased_since_s if at_s is not None}
 
-    def take(self, name: str, value: float | None, now_s: float) -> None:
+    def take(self, name: str, value: float | None, now_s: float, new: bool) -> None:
         """Keep a reading of the sensor or of the light. Light that cannot be read is full."""
         if name == LIGHT:
             self._light_ratio = value
         if value is None:
             return
-        self._suspicions.heard(name)
+        if new:
+            self._suspicions.heard(name)
         if name == self._rule.signal:
             self._sensor_celsius = value
             self._ease(value, now_s)

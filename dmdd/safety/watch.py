@@ -8,6 +8,7 @@ from dmdd.safety.checkpoint import Checkpoint
 from dmdd.safety.flags import FlagMonitor
 from dmdd.safety.rails import RailMonitor
 from dmdd.safety.rules import Rules
+from dmdd.safety.samples import Samples
 from dmdd.safety.silence import SilenceMonitor
 from dmdd.safety.states import LIT, SHOWING, State
 from dmdd.safety.suspicion import Deadline
@@ -22,6 +23,7 @@ STARTUP_GRACE_S = 0.1
 class Watch:
     def __init__(self, rules: Rules, now_s: float) -> None:
         self.silence = SilenceMonitor(rules, now_s)
+        self.samples = Samples()
         self.flags = FlagMonitor(rules.sources)
         self.rails = RailMonitor(rules)
         self.thermal = ThermalMonitor(rules.thermal)
@@ -51,12 +53,13 @@ class Watch:
         return self.waking.starting(signals, values, starting_s, not self.rails.unsettled())
 
     def take(self, name: str, value: float | None, now_s: float, lit: bool) -> None:
+        new = self.samples.is_new(name, value, now_s)
         if name in self.conditions.rules:
-            self.conditions.take(name, value, now_s)
+            self.conditions.take(name, value, now_s, new, self.samples.age_s(name))
         elif name not in self._rail_names:
-            self.thermal.take(name, value, now_s)
+            self.thermal.take(name, value, now_s, new)
         elif lit or name not in self.waking.gated:
-            self.rails.take(name, value, now_s, lit)
+            self.rails.take(name, value, now_s, lit, new)
         else:
             # What a converter says while it loses power is no evidence.
             self.rails.forget(name)
@@ -90,6 +93,7 @@ class Watch:
             self.startup.move(now_s + self._rules.startup_timeout_s)
 
     def resume(self, checkpoint: Checkpoint, now_s: float) -> None:
+        self.samples.times_s = dict(checkpoint.sample_times_s)
         self.thermal.resume(checkpoint.alarms, checkpoint.array)
         self.absolute.resume(checkpoint.absolute)
         self.flags.resume(checkpoint.leftover_flags, now_s)

@@ -43,6 +43,8 @@ class OutputLine:
 
 
 class FaultPin:
+    needs_edges = False
+
     def __init__(self) -> None:
         self.unreadable = False
         self.on_edge: Callable[[], None] = lambda: None

@@ -15,6 +15,7 @@ from dmdd.hardware.outputs import (
     HeartbeatSettings,
 )
 from dmdd.hardware.ports import EdgeInput, Folder, I2cDevice, Line, SpiDevice
+from dmdd.sim.chips.common.alarms import AlarmFolder
 from dmdd.sim.conditions import Sense, SenseFolder, SensePin, senses_of
 from dmdd.sim.heat import Heat
 from dmdd.sim.limits import read_limits
@@ -55,8 +56,8 @@ class Twin:
         self.links = self._chips.links
         for name, signal in board.signals.items():
             self._chips.wirings[signal.chip].probes.setdefault(signal.channel, self._probe(name))
-        self._pins = {(pin.chip, pin.line): FaultPin() for pin in board.pins.values()}
-        self.pins = {name: self._pins[pin.chip, pin.line] for name, pin in board.pins.items()}
+        self._pins = {pin.place: FaultPin() for pin in board.pins.values()}
+        self.pins = {name: self._pins[pin.place] for name, pin in board.pins.items()}
         self.park_lines: dict[int, OutputLine] = {}
         self.heartbeat: OutputLine | None = None
         self.backlight: OutputFolder | None = None
@@ -107,10 +108,14 @@ class Twin:
 
     def folder(self, pattern: str) -> Folder:
         layers = (self._sense_folders, self._output_folders, self._chips.folder_links)
-        return next((layer[pattern] for layer in layers if pattern in layer), NoFolder())
+        rest: Folder = next((layer[pattern] for layer in layers if pattern in layer), NoFolder())
+        for name, pin in self.board.pins.items():
+            if pin.driver == "file" and os.path.dirname(pin.path) == pattern:
+                rest = AlarmFolder(rest, pin, self.pins[name])
+        return rest
 
     def gpio_input(self, chip: str, line: int | str, active_low: bool) -> EdgeInput:
-        return self._pins.get((chip, line)) or self._chips.boot_pins[chip, line]
+        return self._pins.get(f"{chip} line {line}") or self._chips.boot_pins[chip, line]
 
     def gpio_line(self, chip: str, line: int | str, on_level: int) -> Line:
         return self._claim(chip, line)
@@ -172,7 +177,7 @@ class Twin:
             probe = plain_probe(sense.value, sense.noise, settings, noise_source(self.random))
             self._chips.wirings[settings.chip].probes[settings.channel] = probe
         elif settings.driver == "gpio":
-            self._pins[settings.chip, settings.line] = SensePin(sense)
+            self._pins[settings.place] = SensePin(sense)
         else:
             path = os.path.dirname(settings.path)
             self._sense_folders.setdefault(path, SenseFolder(self.folder(path))).add(

@@ -41,7 +41,7 @@ def test_ads1115_sees_no_higher_than_its_range_or_its_supply():
     assert ads1115().settings.channel("ain0").highest == 3.3
     rig = ads1115(full_scale_volts=2.048)
     rig.wiring.inputs["ain0"] = 3
-    assert rig.read("ain0") == rig.settings.channel("ain0").highest < 2.048
+    assert rig.read("ain0").bound == rig.settings.channel("ain0").highest < 2.048
 
 
 def test_ads1115_never_gives_one_inputs_result_for_another():
@@ -70,7 +70,7 @@ def test_ads1115_reset_is_not_read_as_zero_volts():
 
 
 @given(
-    config=st.binary(min_size=2, max_size=2) | st.just(b"\xc3\xe3"), code=st.integers(-32768, 32767)
+    config=st.binary(min_size=2, max_size=2) | st.just(b"\xc3\xe3"), code=st.integers(-32768, 32766)
 )
 def test_ads1115_takes_a_result_only_with_its_own_configuration_read_back(config, code):
     rig = ads1115()
@@ -90,7 +90,7 @@ def test_mcp3208_reads_each_input():
 def test_mcp3208_at_full_scale_is_not_taken_for_absent():
     rig = mcp3208()
     rig.wiring.inputs["ch0"] = 5
-    assert rig.read("ch0") == rig.settings.channel("ch0").highest
+    assert rig.read("ch0").bound == rig.settings.channel("ch0").highest
 
 
 def test_mcp3208_witness_tells_zero_volts_from_no_chip():

@@ -23,6 +23,7 @@ class FakeChip:
         self.holder = self.settings = self.failure = None
         self.levels, self.edges, self.paths = [], [], []
         self.value = Value.INACTIVE
+        self.refused = ()
 
     def __call__(self, path):
         self.paths.append(path)
@@ -48,6 +49,8 @@ class FakeChip:
     def request_lines(self, config, consumer):
         if self.holder:
             raise OSError(errno.EBUSY, "Device or resource busy")
+        if config[2].edge_detection in self.refused:
+            raise OSError(errno.ENXIO, "No such device or address")
         self.holder, self.settings = consumer, config[2]
         if self.settings.direction is Direction.OUTPUT:
             self.levels.append(self.settings.output_value.value)
@@ -125,13 +128,37 @@ def test_a_pin_reports_an_asserting_edge_even_if_it_has_gone_back(chip):
     pin = LinuxPorts().gpio_input("0", 2, active_low=True)
     assert chip.holder is None
     assert not pin.wait(0)
-    assert (chip.settings.edge_detection, chip.settings.active_low) == (Edge.BOTH, True)
-    chip.edges = [RISING, FALLING]
+    assert (chip.settings.edge_detection, chip.settings.active_low) == (Edge.RISING, True)
+    chip.edges = [RISING]
     assert pin.wait(0)
     assert not pin.asserted()
-    chip.edges, chip.value = [FALLING], Value.ACTIVE
-    assert not pin.wait(0)
+    chip.value = Value.ACTIVE
     assert pin.asserted()
+    chip.value = Value.INACTIVE
+    assert not pin.wait(3600)  # its release has no interrupt, and is seen all the same
+
+
+def test_a_line_that_is_only_read_asks_for_no_interrupt(chip):
+    chip.refused = (Edge.RISING, Edge.BOTH)
+    assert not LinuxPorts().gpio_input("0", 2, active_low=False).asserted()
+    assert chip.settings.edge_detection is Edge.NONE
+
+
+def test_a_pin_that_cannot_interrupt_is_polled_unless_it_must_see_pulses(chip):
+    chip.refused, chip.value = (Edge.RISING, Edge.BOTH), Value.ACTIVE
+    pin = LinuxPorts().gpio_input("0", 2, active_low=False)
+    assert not pin.wait(0)
+    assert not pin.wait(3600)
+    assert pin.asserted()
+    pin.close()
+    pin.needs_edges = True
+    with pytest.raises(PortError, match="`pulse` needs one with an interrupt"):
+        pin.wait(0)
+
+
+def test_with_both_edges_or_none_a_release_alone_shows_a_pulse(chip):
+    chip.refused, chip.edges = (Edge.RISING,), [FALLING]
+    assert LinuxPorts().gpio_input("0", 2, active_low=False).wait(0)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Literal, TypeVar
 from pydantic import Field, field_validator
 
 from dmdd.errors import suggest
-from dmdd.hardware.chip import Channel, Chip, NotReadyError, ReadError
+from dmdd.hardware.chip import Channel, Chip, NotReadyError, PeggedError, ReadError
 from dmdd.hardware.common.i2c import I2cAddress, I2cChipSettings
 from dmdd.hardware.ports import I2cDevice, Ports
 from dmdd.system.clock import Clock
@@ -58,6 +58,8 @@ class Ads1115(Chip):
             raise ReadError("the ADS1115 did not finish its conversion")
         self._known_idle = True
         code = int.from_bytes(self._device.read_register(RESULT, 2), signed=True)
+        if code == FULL_SCALE_CODE - 1:
+            raise PeggedError(channel, code * self._volts_per_code)
         return code * self._volts_per_code
 
     def _come_to_rest(self, config: int) -> None:

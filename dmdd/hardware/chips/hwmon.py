@@ -1,13 +1,16 @@
 """Any sensor with a kernel hwmon driver: Documentation/hwmon/sysfs-interface.rst in Linux."""
 
+import errno
 import re
+from math import inf
 from typing import Literal
 
 from pydantic import Field
 
 from dmdd.hardware.attributes import read_number, read_optional
-from dmdd.hardware.chip import Channel, Chip, ReadError
-from dmdd.hardware.common.sysfs import SysfsSensorSettings
+from dmdd.hardware.chip import Channel, Chip, PeggedError, ReadError
+from dmdd.hardware.common.sysfs import FLAG_STANDS, SysfsSensor, SysfsSensorSettings
+from dmdd.hardware.common.tmp401 import FAMILY, ResetWatch
 from dmdd.hardware.ports import Folder, Ports
 from dmdd.system.clock import Clock
 from dmdd.wire.signals import Unit
@@ -37,41 +40,74 @@ def kind_of(channel: str) -> str:
 
 
 class _Input:
-    def __init__(self, channel: str) -> None:
+    def __init__(self, folder: Folder, channel: str, clock: Clock) -> None:
         kind = kind_of(channel)
         self.attribute = channel if kind == "pwm" else f"{channel}_input"
         self.counts_per_unit = KINDS[kind][1]
+        self.is_voltage = kind == "in"
         self.fault_attribute = f"{channel}_fault"
         self.reads_between_searches = READS_BETWEEN_VOLTAGE_FAULT_SEARCHES if kind == "in" else 0
         self.reads_until_search = 0
+        self.flagged_until_s = -inf
+        self.resets = ResetWatch(folder, channel, clock) if kind == "temp" else None
 
 
-class Hwmon(Chip):
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+class Hwmon(SysfsSensor):
+    def __init__(self, folder: Folder, settings: SysfsSensorSettings, clock: Clock) -> None:
+        super().__init__(folder, settings)
+        self._clock = clock
         self._inputs: dict[str, _Input] = {}
 
     def read_channel(self, channel: str) -> float:
-        source = self._inputs.get(channel) or self._inputs.setdefault(channel, _Input(channel))
-        counts = read_number(self._folder, source.attribute)
+        if (source := self._inputs.get(channel)) is None:
+            source = self._inputs[channel] = _Input(self._folder, channel, self._clock)
+        try:
+            value = read_number(self._folder, source.attribute) / source.counts_per_unit
+        except OSError as error:
+            if error.errno == errno.ENODEV:
+                self._forget_device()
+            raise
+        if self._reads_until_look:
+            self._reads_until_look -= 1
+        else:
+            self._look()
         # The flag comes second, so that it covers the value.
         if source.reads_until_search:
             source.reads_until_search -= 1
-        elif (fault := read_optional(self._folder, source.fault_attribute)) is None:
+        else:
+            self._check_flag(source)
+        if source.is_voltage:
+            if value >= self._pegged_volts:
+                raise PeggedError(channel, value)
+        elif source.resets and self._name in FAMILY:
+            source.resets.check(value, FLAG_STANDS * self.sample_s)
+        return value
+
+    def _check_flag(self, source: _Input) -> None:
+        if (fault := read_optional(self._folder, source.fault_attribute)) is None:
             source.reads_until_search = source.reads_between_searches
-        elif fault:
+            return
+        now_s = self._clock.monotonic()
+        if fault:
+            source.flagged_until_s = now_s + FLAG_STANDS * self.sample_s
+        if fault or now_s < source.flagged_until_s:
             raise ReadError(
                 f"{source.fault_attribute} is set: the kernel distrusts this sensor. "
                 "Is its diode or wire open?"
             )
-        return counts / source.counts_per_unit
+
+    def _forget_device(self) -> None:
+        self._reads_until_look = 0
+        for source in self._inputs.values():
+            if source.resets:
+                source.resets.device_went()
 
 
 class HwmonSettings(SysfsSensorSettings):
     driver: Literal["hwmon"] = Field(description="A sensor with a kernel hwmon driver.")
 
     def open(self, ports: Ports, clock: Clock) -> Chip:
-        return Hwmon(ports.folder(self.path))
+        return Hwmon(ports.folder(self.path), self, clock)
 
     def channel(self, name: str) -> Channel:
         return self.describe(KINDS[kind_of(name)][0])

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, field_validator
 
 from dmdd.errors import suggest
-from dmdd.hardware.chip import Channel, Chip, ReadError
+from dmdd.hardware.chip import Channel, Chip, PeggedError, ReadError
 from dmdd.hardware.common.spi import SpiChipSettings
 from dmdd.hardware.ports import Ports, SpiDevice
 from dmdd.system.clock import Clock
@@ -29,6 +29,8 @@ class Mcp3208(Chip):
         code = self._convert(channel)
         if code == 0 and self._witness and self._convert(self._witness) == 0:
             raise ReadError(f"even the witness {self._witness} reads all zeros, {_ABSENT}")
+        if code == CODES - 1:
+            raise PeggedError(channel, code * self._volts_per_code)
         return code * self._volts_per_code
 
     def _convert(self, channel: str) -> int:

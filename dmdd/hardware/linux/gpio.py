@@ -5,6 +5,7 @@ import errno
 import glob
 import importlib
 import re
+import time
 from typing import TYPE_CHECKING
 
 from dmdd.errors import DmddError
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from gpiod import Chip, LineRequest, LineSettings
 
 CONSUMER = "dmdd"
+POLL_S = 0.005  # for a level that no interrupt tells of
+# How the kernel refuses an interrupt, or one kind of edge.
+_NO_SUCH_EDGE = (errno.ENXIO, errno.EINVAL, errno.EOPNOTSUPP)
 
 _CHIP_MEANINGS = {
     errno.ENOENT: "no such GPIO chip; `gpiodetect` lists them",
@@ -22,7 +26,7 @@ _CHIP_MEANINGS = {
     errno.ENODEV: "that is not a GPIO chip",
 }
 _LINE_MEANINGS = {
-    errno.ENXIO: "the line cannot do this; a fault pin needs one with an interrupt",
+    errno.ENXIO: "the line cannot do this; `pulse` needs one with an interrupt",
     errno.ENODEV: "the chip has gone",
 }
 
@@ -115,7 +119,9 @@ class _Request:
             try:
                 self._request = chip.request_lines({self._offset: settings}, consumer=CONSUMER)
             except ValueError as error:  # gpiod's name for EINVAL
-                raise PortError(f"{self._where}: the kernel refuses it ({error})") from None
+                refusal = PortError(f"{self._where}: the kernel refuses it ({error})")
+                refusal.errno = errno.EINVAL
+                raise refusal from None
             except OSError as error:
                 holder = "another user"
                 with contextlib.suppress(OSError):
@@ -180,30 +186,74 @@ class GpioLine(_Request):
 
 
 class GpioInput(_Request):
+    """Asks for the asserting edge alone.
+
+    With both, the kernel tells them apart by the level that it reads afterwards, by when a short
+    pulse is over.
+    """
+
     def __init__(self, chip: str, line: int | str, active_low: bool) -> None:
         super().__init__(chip, line)
         from gpiod import EdgeEvent, LineSettings
         from gpiod.line import Direction, Edge, Value
 
-        self._settings = LineSettings(
-            direction=Direction.INPUT, edge_detection=Edge.BOTH, active_low=active_low
-        )
         # The kernel applies active_low to edges too: "rising" is towards asserted.
+        self._asserting, self._both, self._plain = (
+            LineSettings(direction=Direction.INPUT, edge_detection=edge, active_low=active_low)
+            for edge in (Edge.RISING, Edge.BOTH, Edge.NONE)
+        )
         self._asserting_edge = EdgeEvent.Type.RISING_EDGE
         self._asserted = Value.ACTIVE
+        self._waiting_with: LineSettings | None = None
+        self._was_asserted = False
+        self.needs_edges = False
+
+    def close(self) -> None:
+        self._waiting_with = None
+        super().close()
 
     def asserted(self) -> bool:
         try:
-            request = self._request or self._claim(self._settings)
-            return request.get_value(self._offset) == self._asserted
+            request = self._request or self._claim(self._plain)
+            self._was_asserted = request.get_value(self._offset) == self._asserted
         except OSError as error:
             raise self._failed(error) from None
+        return self._was_asserted
 
     def wait(self, timeout_s: float) -> bool:
+        """Also ends when the level changes with no interrupt: a release, or any on a plain line."""
+        was, end_s = self._was_asserted, time.monotonic() + timeout_s
+        while True:
+            polled = was or self._waiting_with is self._plain
+            if self._edge_within(min(timeout_s, POLL_S) if polled else timeout_s):
+                return True
+            if not polled or time.monotonic() >= end_s or self.asserted() != was:
+                return False
+
+    def _edge_within(self, timeout_s: float) -> bool:
         try:
-            request = self._request or self._claim(self._settings)
+            request = (self._waiting_with and self._request) or self._claim_to_wait()
+            if self._waiting_with is self._plain:
+                time.sleep(timeout_s)
+                return False
             if not request.wait_edge_events(timeout_s):
                 return False
-            return any(e.event_type == self._asserting_edge for e in request.read_edge_events())
+            events = request.read_edge_events()
         except OSError as error:
             raise self._failed(error) from None
+        # A release of a pin that was never seen asserted is the end of a pulse.
+        return not self._was_asserted or any(e.event_type == self._asserting_edge for e in events)
+
+    def _claim_to_wait(self) -> "LineRequest":
+        self.close()
+        choices = [self._asserting, self._both] + [self._plain] * (not self.needs_edges)
+        while True:
+            settings = choices.pop(0)
+            try:
+                request = self._claim(settings)
+            except OSError as error:
+                if not choices or error.errno not in _NO_SUCH_EDGE:
+                    raise
+            else:
+                self._waiting_with = settings
+                return request

@@ -31,7 +31,7 @@ def is_met(rule: ConditionRule, value: float, margin: float = 0.0) -> bool:
 
 
 class ConditionMonitor:
-    """Two bad polls in a row make a condition unmet.
+    """Two bad samples in a row make a condition unmet.
 
     It asks for no re-read, which could land in the same glitch: the rails have their own checks.
     """
@@ -51,18 +51,19 @@ class ConditionMonitor:
                 return False
         return True
 
-    def take(self, source: str, value: float | None, now_s: float) -> None:
+    def take(self, source: str, value: float | None, now_s: float, new: bool, age_s: float) -> None:
+        """`new` is false for a sample that was read before. Any may be as old as `age_s`."""
         if value is None:
             return
         rule, was = self.rules[source], self.standings[source]
         if is_met(rule, value, rule.hysteresis_volts if was.verdict == "unmet" else 0.0):
-            self._good_s[source] = now_s
+            self._good_s[source] = now_s - age_s
             since_s = now_s if was.good_since_s is None else was.good_since_s
             if was.verdict == "met" or now_s - since_s >= rule.dwell_s:
                 standing = Standing("met", failed_s=was.failed_s)
             else:
                 standing = Standing(was.verdict, False, since_s, was.failed_s)
-        elif was.doubted and was.verdict != "unmet":
+        elif new and was.doubted and was.verdict != "unmet":
             standing = Standing("unmet", True, failed_s=now_s)
         else:
             standing = Standing(was.verdict, True, failed_s=was.failed_s)

@@ -56,8 +56,8 @@ def take_sample(
         if settings.flags():
             live.flags[name] = silence
     for name, pin in board.pins.items():
-        live.pins[name] = _stalled(pin.chip, stall_s)
-        buses[pin.chip].append(partial(_read_pin, board, name, ports, clock, live))
+        live.pins[name] = _stalled(pin.place, stall_s)
+        buses[pin.place].append(partial(_read_pin, board, name, ports, clock, live))
     for name, condition in board.conditions.items():
         if not isinstance(condition, SignalCondition):
             live.conditions[name] = _stalled(condition.place, stall_s)
@@ -112,7 +112,7 @@ def _read_channel(chip: Chip, channel: str) -> Reading:
 
 
 def _read_pin(board: Board, name: str, ports: Ports, clock: Clock, sample: Sample) -> None:
-    sample.pins[name] = _patiently(lambda: board.pins[name].open(ports).asserted(), clock)
+    sample.pins[name] = _patiently(lambda: board.pins[name].open(ports, clock).asserted(), clock)
 
 
 def _patiently(read: Callable[[], T | OSError], clock: Clock) -> T | OSError:

@@ -8,7 +8,8 @@ from typing import Literal
 from dmdd.board.inputs.conditions import SignalCondition
 from dmdd.board.model import Board
 from dmdd.board.rules import condition_rule, pin_source, rules_for
-from dmdd.hardware.chip import ChipSettings, ChipStatus, ReadError, Reading
+from dmdd.guard.pegging import Bound
+from dmdd.hardware.chip import ChipSettings, ChipStatus, PeggedError, ReadError, Reading
 from dmdd.safety.rails import in_range
 from dmdd.safety.rules import RailRule, Rules, ThermalRule
 from dmdd.safety.vehicle.conditions import is_met
@@ -37,6 +38,8 @@ def judge(board: Board, sample: Sample) -> dict[str, dict[str, Row]]:
     rules = rules_for(board)
     values = {n: value for n, value in sample.signals.items() if not isinstance(value, OSError)}
     off = _rails_that_may_be_off(rules, values)
+    if off:
+        off |= {rail.name for rail in rules.rails if _is_pegged_off(board, rail.name, sample)}
     signals = {name: _signal_row(board, rules, name, sample, off) for name in board.signals}
     return {
         "signals": signals,
@@ -63,6 +66,13 @@ def _rails_that_may_be_off(rules: Rules, volts: Mapping[str, float]) -> set[str]
     return off if all(rail.name in off for rail in read if rail.mirror) else set()
 
 
+def _is_pegged_off(board: Board, name: str, sample: Sample) -> bool:
+    signal, error = board.signals[name], sample.signals[name]
+    return (
+        isinstance(error, PeggedError) and Bound.of(error, signal.gain, signal.offset).towards_zero
+    )
+
+
 def _signal_row(board: Board, rules: Rules, name: str, sample: Sample, off: set[str]) -> Row:
     signal, reading = board.signals[name], sample.signals[name]
     rail = next((rail for rail in rules.rails if rail.name == name), None)
@@ -73,6 +83,8 @@ def _signal_row(board: Board, rules: Rules, name: str, sample: Sample, off: set[
         hottest_celsius = rules.thermal.park_max_celsius - rules.thermal.full_rise_celsius
         row = replace(row, min=rules.thermal.park_min_celsius, max=round(hottest_celsius, 3))
     if isinstance(reading, OSError):
+        if name in off:
+            return replace(row, verdict="off", detail=str(reading))
         return _unread(row, board.chips[signal.chip], reading, parked=bool(off))
     row = replace(row, value=round(reading, 6))
     if name in off:
@@ -124,14 +136,15 @@ def _flags_row(board: Board, name: str, status: ChipStatus | OSError, parked: bo
 
 def _pin_row(board: Board, name: str, asserted: bool | OSError, parked: bool) -> Row:
     pin = board.pins[name]
-    source = f"{pin.chip} line {pin.line}"
+    source = pin.place
     if isinstance(asserted, OSError):
         return Row(source, "error", detail=str(asserted))
     if not asserted:
         return Row(source)
     if parked and pin.armed != "always":
         return Row(source, "off", detail="asserted, which counts only once the display runs")
-    return Row(source, "fault", detail="asserted. If nothing is wrong, check active_low")
+    key = "fault" if pin.driver == "file" else "active_low"
+    return Row(source, "fault", detail=f"asserted. If nothing is wrong, check {key}")
 
 
 def _condition_row(board: Board, name: str, reading: Reading) -> Row:

@@ -18,6 +18,7 @@ MAX_RECORD_BYTES = 128_000_000
 
 _ENTRY: TypeAdapter[Entry] = TypeAdapter(
     tuple[float, Literal["read"], tuple[str, ...], list[float | None]]
+    | tuple[float, Literal["pace"], tuple[str, ...], float]
     | tuple[float, Literal["tick"], tuple[str, ...]]
     | tuple[float, Literal["flags"], str, list[str], list[str], dict[str, int]]
     | tuple[float, Literal["pin"], str, bool]

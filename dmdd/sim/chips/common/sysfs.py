@@ -31,6 +31,8 @@ class SysfsModel(ChipModel[S]):
     def __init__(self, settings: S, wiring: Wiring) -> None:
         super().__init__(settings, wiring)
         self._empty = Sporadic(wiring, EMPTY_EVERY_S)
+        self._sample_s = settings.sample_s()
+        self._cache: dict[str, tuple[float, float]] = {}
 
     def faults(self) -> Mapping[str, ChipFault]:
         return _FAULTS
@@ -40,6 +42,8 @@ class SysfsModel(ChipModel[S]):
         raise NotImplementedError
 
     def read(self, name: str) -> bytes:
+        if name in ("name", "update_interval") and "unbound" not in self.active:
+            return self._about(name)
         if not self.active:
             return self.attribute(name)
         if "unbound" in self.active:
@@ -52,6 +56,23 @@ class SysfsModel(ChipModel[S]):
         if "sporadic-empty" in self.active and self._empty.strikes():
             return b""
         return content
+
+    def _about(self, name: str) -> bytes:
+        """The twin knows of the kernel's driver only what the board file says."""
+        if name == "name" and (kernel_name := getattr(self.settings, "kernel_name", None)):
+            return f"{kernel_name}\n".encode()
+        raise kernel_error(errno.ENOENT)
+
+    def sample(self, channel: str) -> float:
+        """What is on a pin, or was when the driver last filled its cache."""
+        if not self._sample_s:
+            return self.wiring.input(channel)
+        now_s = self.wiring.now_s()
+        value, until_s = self._cache.get(channel, (0.0, now_s))
+        if now_s >= until_s:
+            value = self.wiring.input(channel)
+            self._cache[channel] = (value, now_s + self._sample_s)
+        return value
 
     def write(self, name: str, text: str) -> None:
         raise MalformedTraffic(f"a sensor's driver has no business writing {text!r} to {name}")

@@ -1,0 +1,45 @@
+"""What a converter that is pegged still tells.
+
+It gives no reading, only a bound. But a bound that is past a limit proves that the limit is broken,
+and a rail that is rightly off may lie outside what its converter can see.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+from dmdd.hardware.chip import PeggedError
+from dmdd.safety.rules import Rules
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A signal is at `value`, or anywhere beyond it."""
+
+    value: float
+    upwards: bool
+
+    @classmethod
+    def of(cls, error: PeggedError, gain: float, offset: float) -> Self:
+        return cls(error.bound * gain + offset, error.upwards == (gain > 0))
+
+    @property
+    def towards_zero(self) -> bool:
+        return self.upwards == (self.value < 0)
+
+
+def stand_in(rules: Rules, name: str, bound: Bound, showing: bool) -> float | None:
+    """A value that gives the core the verdict that the true one would, if there is such a value."""
+    value = bound.value
+    for rail in rules.rails:
+        if rail.name == name:
+            if bound.towards_zero and not showing:
+                return 0.0
+            past = value > rail.max_volts if bound.upwards else value < rail.min_volts
+            return value if past else None
+    for rule in rules.conditions:
+        if rule.source == name:
+            sign = 1 if bound.upwards else -1
+            near, far = (rule.min_volts, rule.max_volts)[::sign]
+            limit = near if far is None else far
+            return value if limit is None or sign * (value - limit) > 0 else None
+    return None
