@@ -17,7 +17,7 @@ from tests.support.waiting import free_port, wait_for
 
 PERIODS_MS = (2, 5, 10)
 UNIT = (ROOT / "systemd/dmdd-guard.service").read_text()
-GUARD_PRIORITY = int(re.search(r"CPUSchedulingPriority=(\d+)", UNIT)[1])
+GUARD_PRIORITY = int(re.search(r"LimitRTPRIO=(\d+)", UNIT)[1])
 SERVICE_NICE = re.search(r"Nice=(\d+)", (ROOT / "systemd/dmdd-serve.service").read_text())[1]
 # The product's own time-outs, in place of those of the tests.
 DEFAULTS = {"rail_timeout_ms": 100, "temperature_timeout_ms": 1000, "rest_ms": 500}

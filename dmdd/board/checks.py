@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from math import inf
 
-from dmdd.board import vehicle_checks
+from dmdd.board import slowness, vehicle_checks
 from dmdd.board.fault_names import code_problems
 from dmdd.board.model import TEMPERATURE_POINTS, Board
 from dmdd.board.rules import pin_source, rail_rule, rules_for
@@ -66,6 +66,7 @@ def notes(board: Board) -> Iterator[str]:
             yield f"{first} and {second} read the same channel"
     yield from _tight_differences(board)
     yield from vehicle_checks.notes(board)
+    yield from slowness.notes(board)
     if all(isinstance(output, ControllerPark) for output in board.park):
         yield "every park output is a controller's command, so a dead bus would leave none"
     if board.brightness is None and board.fan is None:

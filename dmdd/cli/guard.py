@@ -33,6 +33,7 @@ def command(
       dmdd guard --config board.toml --observe
     """
     stop_signals = hold_stop_signals()
+    realtime.take_priority(only_if_granted=True)  # a busy boot would slow the imports
     realtime.trim_start()
 
     from dmdd.board.load import load_board
@@ -49,6 +50,7 @@ def command(
         from dmdd.hardware.trace import RecordingPorts
 
         ports = RecordingPorts(ports, record_bus)
+    refusal = realtime.take_priority()
     guard = Guard(board, ports, observe, feed_group)
     main_thread = threading.get_ident()
     guard.on_crash = lambda: signal.pthread_kill(main_thread, signal.SIGTERM)
@@ -56,6 +58,11 @@ def command(
         log.configure("guard")
         realtime.tune_process()
         guard.start()
+        # On a desk nobody has granted it, and a standing warning would only hide others.
+        if refusal and (realtime.granted_priority() or "NOTIFY_SOCKET" in os.environ):
+            guard.parts.events.warn("not_realtime", refusal)
+        elif refusal:
+            log.get_logger().warning(refusal, name="not_realtime")
         sdnotify.notify("READY=1")
         if ready_fd is not None:
             with contextlib.suppress(OSError):  # nobody is waiting any more

@@ -8,10 +8,15 @@ from dmdd.guard.commands import Commands
 from dmdd.guard.engine import Engine
 from dmdd.guard.inputs import Inputs
 from dmdd.guard.outputs.derating import Derating, derating_jobs
+from dmdd.guard.outputs.feedback import witnesses
 from dmdd.guard.outputs.heartbeat import Heartbeat
-from dmdd.guard.outputs.parking import Parker, open_outputs
+from dmdd.guard.outputs.loans import Loans
+from dmdd.guard.outputs.output import TICK_S, ControllerLine, open_outputs
+from dmdd.guard.outputs.parking import Parker
+from dmdd.guard.outputs.threads import TIMEOUT_S, Together, in_turn
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
+from dmdd.guard.records.mark import Mark
 from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.records.reporter import Reporter
 from dmdd.guard.status import StatusView
@@ -23,11 +28,23 @@ from dmdd.safety.vehicle.recovery import Kept
 from dmdd.system.clock import Clock
 from dmdd.wire.feed import FaultRecord, Status
 
+STOP_WAIT_S = 1.0  # for a controller's read-back, or a verdict
+
 
 class Assembly:
     """Whoever makes one runs its `tasks` and `inputs.pins`: on threads, or in simulated time."""
 
-    def __init__(self, board: Board, ports: Ports, clock: Clock, observe: bool = False) -> None:
+    def __init__(
+        self,
+        board: Board,
+        ports: Ports,
+        clock: Clock,
+        observe: bool = False,
+        *,
+        mark: Mark | None = None,
+        loans: Loans | None = None,
+        together: Together = in_turn,
+    ) -> None:
         rules = rules_for(board)
         self.board = board
         self.observe = observe
@@ -35,16 +52,23 @@ class Assembly:
         self.events = events = Events(lock, clock)
         self.faults = FaultLog(lock)
         self.inputs = inputs = Inputs(board, rules, ports, clock)
-        self.parker = Parker(
-            [] if observe else open_outputs(board.park, ports, inputs.status_jobs),
-            {"rails": inputs.rails_are_off, "controller": inputs.controller_is_parked},
-        )
+        self.mark = mark or Mark()
+        self.unreported: FaultRecord | None = None  # a latch that only the mark has kept
+        settings = [] if observe else board.park
+        outputs = open_outputs(settings, ports, inputs.status_jobs, clock, together)
+        self.parker = Parker(outputs, witnesses(outputs, inputs, rules), clock)
+        self._together = together
         self._heartbeat = Heartbeat(board, ports, events, observe)
         self._clock = clock
 
         now_s = clock.monotonic()
         self.core = core = Core(rules, now_s)
-        deraters = [] if observe else list(derating_jobs(board, ports, inputs, clock, events.warn))
+        found = self.mark.found
+        self.parker.take_over(found.trouble if found else None, rules.rest_s, now_s)
+        self.loans = loans = loans or Loans()
+        deraters = (
+            [] if observe else [*derating_jobs(board, ports, inputs, loans, clock, events.warn)]
+        )
         self._derating = Derating(deraters)
         jobs = [
             *inputs.signal_jobs,
@@ -56,13 +80,25 @@ class Assembly:
         self.recorder.mark(now_s, core.checkpoint())
         reporter = Reporter(core, events, self.faults, inputs.last_error, observe)
         self.engine = engine = Engine(
-            lock, clock, inputs, core, self.parker, self._derating, self.recorder, reporter
+            lock,
+            clock,
+            inputs,
+            core,
+            self.parker,
+            self._derating,
+            self.recorder,
+            reporter,
+            self.mark,
         )
         self.supervisor = Supervisor(lock, clock, rules, engine, self._heartbeat)
-        self.commands = Commands(lock, clock, core, engine, self.recorder)
+        self.commands = Commands(lock, core, engine, self.recorder)
         self._view = StatusView(board, core, inputs, self.parker, events, self.faults, observe)
 
         inputs.add_job("supervisor", self.supervisor)
+        for index, output in enumerate(outputs):
+            inputs.add_job(f"park.{index}", output)
+        if self._heartbeat.line:
+            inputs.add_job("heartbeat", self._heartbeat)
         for derater in deraters:
             inputs.add_job(derater.bus, derater)
         self.tasks = list(inputs.pollers.values())
@@ -74,19 +110,64 @@ class Assembly:
 
         `unclean` says that it crashed or was killed in this boot.
         """
+        kept = kept or Kept()
+        if found := self.mark.found:
+            kept = found.amend(kept)
+            if not latched:
+                latched = self.unreported = found.latch
         if latched:
             self.faults.restore(latched)
         cause = Fault(latched["name"], latched["message"]) if latched else None
         now_s = self._clock.monotonic()
-        self.core.restore(cause, kept or Kept(), unclean, now_s)
+        self.core.restore(cause, kept, unclean, now_s)
         self.recorder.mark(now_s, self.core.checkpoint())
+
+    def report_unreported(self) -> None:
+        """Raise the fault event that the last guard was killed too soon for."""
+        if fault := self.unreported:
+            self.events.emit("fault", fault["message"], fault=fault, reaction_s=None)
 
     def status(self) -> Status:
         with self.lock:
-            return self._view.status(self._clock.monotonic())
+            return self._view.status(self.engine.now_s())
 
-    def close(self) -> None:
-        """Put every output back, once the threads have stopped."""
-        self._derating.close()
-        self.parker.close()
-        self._heartbeat.close()
+    def begin_stop(self) -> None:
+        """Park with the main outputs, even if the core or the engine is what broke."""
+        try:
+            self.commands.request("stop")
+        finally:
+            with self.lock:
+                self.parker.ended = True
+                writes = self.parker.park(self._clock.monotonic()) if self.parker.released else None
+            if writes:
+                self.engine.lend(writes.make)
+
+    def finish_stop(self) -> str:
+        """Let that park finish, and then use the backups too. Return what failed.
+
+        The tasks must run meanwhile.
+        """
+        clock, outputs = self._clock, self.parker.outputs
+        while not self.parker.is_settled(clock.monotonic()):
+            clock.sleep(TICK_S)
+        for output in outputs:
+            output.want(False)
+        writes = [output.write_surely for output in outputs]
+        failures = zip(outputs, self._together(writes, TIMEOUT_S), strict=True)
+        commands = [o.line.job for o in outputs if isinstance(o.line, ControllerLine)]
+        give_up_s = clock.monotonic() + STOP_WAIT_S
+        while clock.monotonic() < give_up_s:
+            # With no line among the outputs, the park rests on a command that is on its way.
+            unheard = len(commands) == len(outputs) and not all(job.obeyed for job in commands)
+            # A fault that came just before the stop is judged now, while the conditions can tell.
+            if not unheard and not self.core.judging:
+                break
+            clock.sleep(TICK_S)
+        return "; ".join(f"{output.name}: {failure}" for output, failure in failures if failure)
+
+    def close(self, parked: bool = True) -> None:
+        """Let the outputs go, once the tasks have stopped. A display that runs stays derated."""
+        lines = [output.line.close for output in self.parker.outputs]
+        self._together(
+            [*([self._derating.close] if parked else []), *lines, self._heartbeat.close], TIMEOUT_S
+        )

@@ -6,14 +6,14 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from math import inf
 
 from dmdd import __version__
 from dmdd.board.model import Board
 from dmdd.errors import InputError
 from dmdd.guard import realtime
 from dmdd.guard.assembly import Assembly
-from dmdd.guard.outputs.parking import ControllerLine
+from dmdd.guard.outputs import threads
+from dmdd.guard.outputs.loans import open_loans
 from dmdd.guard.polling import PinWatcher
 from dmdd.guard.records.drive import merged
 from dmdd.guard.records.events import Happening
@@ -22,15 +22,16 @@ from dmdd.guard.records.folders import DISK_TROUBLE, Folders
 from dmdd.guard.records.journal import Dated
 from dmdd.guard.records.latch import first_cause
 from dmdd.guard.records.late_mount import LateMount
+from dmdd.guard.records.mark import open_mark
 from dmdd.guard.records.scribes import DiskScribe, RuntimeScribe
 from dmdd.guard.server import Server
+from dmdd.guard.watchdog import Watchdog
 from dmdd.hardware.ports import Ports
 from dmdd.safety.vehicle.recovery import Kept
-from dmdd.system import clock, log, sdnotify
+from dmdd.system import clock, log
 from dmdd.wire.feed import Event, FaultRecord, encode
 
-STOP_WAIT_S = 1.0  # for each of: a controller's read-back, the pollers, the sockets, the disk
-WATCHDOG_FEEDS = 4  # in each of its periods
+STOP_WAIT_S = 1.0  # for each of: the pollers, and the sockets and the disk
 PIN_LOOKS = 4  # in each of a pin's time-outs
 
 
@@ -41,8 +42,19 @@ class Guard:
         self, board: Board, ports: Ports, observe: bool = False, feed_group: str | None = None
     ) -> None:
         self._folders = Folders(board.paths)
+        self._kernel_boot = clock.kernel_boot_id()
         try:
-            self.parts = Assembly(board, ports, time, observe=observe)
+            mark = None if observe else open_mark(board.paths.runtime, self._kernel_boot)
+            self.parts = Assembly(
+                board,
+                ports,
+                time,
+                observe,
+                mark=mark,
+                loans=open_loans(board.paths.runtime),
+                together=threads.at_once,
+            )
+            self.parts.engine.lend = threads.lend
             self._folders.await_mount()
         except BaseException:
             self._folders.release()
@@ -52,7 +64,6 @@ class Guard:
         self.on_crash: Callable[[], None] = lambda: None
         self._feed_group = feed_group
         self._boot = os.urandom(8).hex()
-        self._kernel_boot = clock.kernel_boot_id()
         self._numbers = itertools.count(1)
         events, faults = self.parts.events, self.parts.faults
         self._runtime = RuntimeScribe(board, events, faults, observe)
@@ -66,23 +77,23 @@ class Guard:
         self._pollers: list[threading.Thread] = []
         self._reporters: list[threading.Thread] = []
         self._stopping = threading.Event()
-        self._feed_period_s = (sdnotify.watchdog_period_s() or inf) / WATCHDOG_FEEDS
-        self._feed_due_s = -inf if self._feed_period_s < inf else inf
+        self._watchdog = Watchdog()
 
     def start(self) -> None:
         parts = self.parts
         parts.events.on_event = self._announce
         parts.supervisor.on_cycle = self._end_cycle
         parts.faults.name_black_box = self._disk.shelf.next_name
-        parts.supervisor.period_s = min(parts.supervisor.period_s, self._feed_period_s)
+        parts.supervisor.period_s = min(parts.supervisor.period_s, self._watchdog.feed_period_s)
         if not parts.observe:
             self._restore()
             self._late_mount.know(parts.faults.latched)
             self.memory.load()
-            self.memory.take_over(parts.faults.latched)
+            self.memory.take_over(None if parts.unreported else parts.faults.latched)
             self._disk.memory = self.memory
         self._disk.may_write = self._late_mount.look
         self._emit_start()
+        parts.report_unreported()
         self._open_sockets()
         self._runtime.settle()  # the stop hook's plan is in place before the display may start
         for task in parts.tasks:
@@ -97,39 +108,26 @@ class Guard:
         """Park, with every output, and end the threads. One on a hung bus is left behind."""
         parts = self.parts
         self._park_for_good()
-        lines = [output.line for output in parts.parker.outputs]
-        commands = [line.job for line in lines if isinstance(line, ControllerLine)]
-        # With no line among the outputs, the park rests on a command that is still on its way.
-        give_up_s = time.monotonic() + STOP_WAIT_S
-        while time.monotonic() < give_up_s:
-            unheard = len(commands) == len(lines) and not all(job.obeyed for job in commands)
-            # A fault that came just before the stop is judged now, while the conditions can tell.
-            if not unheard and not parts.core.judging:
-                break
-            time.sleep(0.005)
+        self.park_failure = parts.finish_stop()
         self._stopping.set()
         for task in parts.tasks:
             task.stop()
-        _join(self._pollers)
+        threads.join(self._pollers, STOP_WAIT_S)
         if not self.crashed:
             parts.events.emit("stop", self._stop_message())
         self._server.stop()
         self._runtime.stop()
         self._disk.stop()
-        _join(self._reporters)
-        parts.close()
+        threads.join(self._reporters, STOP_WAIT_S)
+        parts.close(parked=not self.park_failure)
         self._folders.release()
 
     def _park_for_good(self) -> None:
-        """The outputs are driven even if the core or the engine is what broke."""
-        with self.parts.lock:
-            try:
-                self.parts.commands.request("stop")
-            except Exception:
-                self.crashed = True
-                log.get_logger().exception("the guard could not stop in the usual way")
-            finally:
-                self.park_failure = self.parts.parker.park_all()
+        try:
+            self.parts.begin_stop()
+        except Exception:
+            self.crashed = True
+            log.get_logger().exception("the guard could not stop in the usual way")
 
     def _stop_message(self) -> str:
         if self.park_failure:
@@ -163,6 +161,7 @@ class Guard:
             disk.take(parts.core.kept())
 
     def _keep(self, kept: Kept) -> None:
+        self._watchdog.follow(asleep="suspend" in kept.holds)
         self._runtime.keep(kept)
         self._disk.keep(kept)
 
@@ -207,9 +206,8 @@ class Guard:
 
     def _end_cycle(self, now_s: float) -> None:
         self._disk.report_hang(now_s)
-        if now_s >= self._feed_due_s and not self.crashed:
-            self._feed_due_s = now_s + self._feed_period_s
-            sdnotify.notify("WATCHDOG=1")
+        if not self.crashed:
+            self._watchdog.feed(now_s)
 
     def _watch(self, pin: PinWatcher) -> None:
         look_s = self.parts.board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
@@ -242,9 +240,3 @@ class Guard:
         thread = threading.Thread(target=run, name=name, daemon=True)
         thread.start()
         return thread
-
-
-def _join(threads: list[threading.Thread]) -> None:
-    give_up_s = time.monotonic() + STOP_WAIT_S
-    for thread in threads:
-        thread.join(max(0.0, give_up_s - time.monotonic()))

@@ -1,7 +1,7 @@
 """The way from a reading to a park.
 
-The thread that takes a reading also runs the core and drives the outputs, under one lock. Nothing
-under that lock waits, except for the write to a park output itself.
+The thread that takes a reading also runs the core, under one lock, and drives the outputs. Nothing
+under that lock waits. It is let go for the writes, and whoever takes it next reports the change.
 """
 
 import threading
@@ -10,8 +10,10 @@ from math import inf
 
 from dmdd.guard.inputs import Inputs
 from dmdd.guard.outputs.derating import Derating
-from dmdd.guard.outputs.parking import Parker
+from dmdd.guard.outputs.parking import Parker, Writes
+from dmdd.guard.outputs.threads import Unlocked, Work
 from dmdd.guard.polling import PinWatcher, SignalJob, StatusJob
+from dmdd.guard.records.mark import Mark
 from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.records.reporter import Reporter
 from dmdd.hardware.chip import ChipStatus
@@ -23,8 +25,10 @@ from dmdd.safety.states import LIT, SHOWING
 from dmdd.safety.vehicle.recovery import Kept
 from dmdd.system.clock import Clock
 
-# While a park waits for its feedback.
-CONFIRM_TICK_S = 0.005
+# Other threads wait 5 ms for a write to an output, or 1 s if its thread is kept from the CPU.
+NAP_S = 0.0005
+PATIENCE_NAPS = 10
+STARVED_NAP_SHARE = 0.005
 
 
 class Engine:
@@ -38,7 +42,10 @@ class Engine:
         derating: Derating,
         recorder: Recorder,
         reporter: Reporter,
+        mark: Mark,
     ) -> None:
+        # Makes the writes of a thread that the guard cannot do without.
+        self.lend: Callable[[Work], object] = lambda work: work()
         self.on_change: Callable[[], None] = lambda: None  # of state, after which a tick is due
         # Runs under the lock, ahead of the events that go with the change, so it must not wait.
         self.on_kept: Callable[[Kept], None] = lambda kept: None
@@ -50,29 +57,77 @@ class Engine:
         self._derating = derating
         self._recorder = recorder
         self._reporter = reporter
+        self._mark = mark
         self._lit = False
+        self._unreported: tuple[Writes, Sequence[Action], float, str | None] | None = None
         self._kept: Kept | None = None
         self._feedback: Feedback = "sure"
         inputs.deliver_to(self._on_signals, self._on_status, self._on_pin)
+        for output in parker.outputs:
+            output.on_turn = self._on_output
 
-    def tick(self, now_s: float) -> float:
+    def tick(self) -> float:
         """Judge silence and the park's feedback, under the lock. Return when that is next due."""
+        now_s = self.now_s()
         starved = self._inputs.starved()
         self._recorder.entries.append((now_s, "tick", starved))
         if actions := self._core.tick(starved, now_s):
             self.apply(actions, now_s)
-        confirm_s = inf
-        if not self._lit:
-            self._parker.check(now_s)
-            if self._parker.due_s < inf:
-                confirm_s = now_s + CONFIRM_TICK_S
-        self._follow_park(now_s)
-        return min(self._core.due_s, confirm_s)
+        return min(self._follow_outputs(), self._core.due_s)
 
-    def apply(self, actions: Sequence[Action], now_s: float, request: str | None = None) -> None:
-        """Under the lock: outputs first, then re-reads. Reporting comes last."""
-        failure = self._drive(now_s)
-        driven_s = self._clock.monotonic()
+    def now_s(self) -> float:
+        """The time for an input. Under the lock, before the core or its state is looked at."""
+        if self._unreported:
+            self._catch_up()
+        return self._clock.monotonic()
+
+    def apply(
+        self,
+        actions: Sequence[Action],
+        now_s: float,
+        request: str | None = None,
+        direct: bool = False,
+    ) -> None:
+        """Under the lock: the mark first, then the outputs, then re-reads. Reporting comes last.
+
+        With `direct`, a park is written by this very thread, which a hung output then keeps.
+        """
+        kept = self._core.kept()
+        self._mark.set(self._core.fault, kept.locked, kept.suspect, self._parker.trouble)
+        lit = self._core.state in LIT
+        if lit == self._lit:
+            self._report(actions, now_s, request, now_s)
+            return
+        self._lit = lit
+        writes = self._parker.release(now_s) if lit else self._parker.park(now_s)
+        self._unreported = (writes, actions, now_s, request)
+        with Unlocked(self._lock):
+            if direct and not lit:
+                writes.make()
+            else:
+                self.lend(writes.make)
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Report the last change once its writes are made, or without them if they hang.
+
+        The patience is counted in naps, so a guard that was itself stopped loses none of it.
+        """
+        naps = float(PATIENCE_NAPS)
+        while self._unreported:
+            writes, actions, now_s, request = self._unreported
+            if writes.done_s is None and naps > 0:
+                naps -= STARVED_NAP_SHARE if writes.waits_for_cpu() else 1
+                with Unlocked(self._lock):
+                    self._clock.sleep(NAP_S)
+                continue
+            self._unreported = None
+            self._parker.after(writes, self._clock.monotonic())
+            self._report(actions, now_s, request, writes.done_s or self._clock.monotonic())
+
+    def _report(
+        self, actions: Sequence[Action], now_s: float, request: str | None, driven_s: float
+    ) -> None:
         self._derating.want(self._core.derating)
         for action in reversed(actions):
             if isinstance(action, Reread):
@@ -86,15 +141,13 @@ class Engine:
             self._reporter.request(request)
         self._reporter.actions(actions, now_s, driven_s)
         self._recorder.mark(now_s, self._core.checkpoint())
-        self._follow_park(now_s)
-        if failure:
-            cause = ("output_failed", f"cannot release {failure}")
-            self._recorder.entries.append((now_s, "fail", *cause))
-            self.apply(self._core.fail(*cause, now_s), now_s)
+        self._follow_outputs()
 
-    def _follow_park(self, now_s: float) -> None:
-        parker = self._parker
-        self._reporter.park_trouble(parker.trouble)
+    def _follow_outputs(self) -> float:
+        """Tell the core what has come of the park or release. Return when that is next due."""
+        parker, now_s = self._parker, self.now_s()
+        due_s = parker.check(now_s)
+        self._reporter.park_trouble(parker.trouble, parker.undone)
         feedback: Feedback = (
             "failed" if parker.trouble else "awaited" if parker.confirmed is False else "sure"
         )
@@ -102,10 +155,20 @@ class Engine:
             self._feedback = feedback
             self._recorder.entries.append((now_s, "feedback", feedback))
             self.apply(self._core.feedback(feedback, now_s), now_s)
+        elif self._lit and (failure := parker.release_failure(now_s)):
+            cause = ("output_failed", f"cannot release {failure}")
+            self._recorder.entries.append((now_s, "fail", *cause))
+            self.apply(self._core.fail(*cause, now_s), now_s)
+        return due_s
+
+    def _on_output(self) -> None:
+        with self._lock:
+            if self._follow_outputs() < inf:
+                self.on_change()
 
     def _on_signals(self, job: SignalJob, values: list[float | None]) -> None:
         with self._lock:
-            now_s = job.latest_s = self._clock.monotonic()
+            now_s = job.latest_s = self.now_s()
             job.latest, job.unanswered = values, False
             if not self._lit and job.chip_name in self._inputs.gated_chips:
                 job.latest = [None] * len(values)  # an unpowered chip's values are not shown
@@ -123,7 +186,7 @@ class Engine:
             elif actions or (
                 self._core.state not in SHOWING and self._core.derating != self._derating.wanted
             ):
-                self.apply(actions, now_s)
+                self.apply(actions, now_s, direct=True)
             if job.errors:
                 self._inputs.count_error(job, self._core.state in SHOWING)
 
@@ -135,7 +198,7 @@ class Engine:
 
     def _on_status(self, job: StatusJob, status: ChipStatus | None) -> None:
         with self._lock:
-            now_s = job.latest_s = self._clock.monotonic()
+            now_s = job.latest_s = self.now_s()
             job.latest, job.unanswered = status, False
             if status is None:
                 self._inputs.count_error(job, self._core.state in SHOWING)
@@ -143,21 +206,13 @@ class Engine:
             flags = (job.chip_name, status.faults, status.warnings)
             self._recorder.entries.append((now_s, "flags", *flags, status.raw))
             if actions := self._core.flags(*flags, now_s):
-                self.apply(actions, now_s)
+                self.apply(actions, now_s, direct=True)
+            elif not self._lit:
+                self._follow_outputs()  # by the next tick, one that woke may be parked again
 
     def _on_pin(self, pin: PinWatcher, asserted: bool) -> None:
         with self._lock:
-            now_s = self._clock.monotonic()
+            now_s = self.now_s()
             self._recorder.entries.append((now_s, "pin", pin.name, asserted))
             if actions := self._core.pin(pin.name, asserted, now_s):
-                self.apply(actions, now_s)
-
-    def _drive(self, now_s: float) -> str | None:
-        lit = self._core.state in LIT
-        if lit == self._lit:
-            return None
-        self._lit = lit
-        if lit:
-            return self._parker.release()
-        self._parker.park(now_s)
-        return None
+                self.apply(actions, now_s, direct=True)

@@ -4,11 +4,15 @@ import contextlib
 import gc
 import importlib.util
 import os
+import resource
 import sys
+import threading
 
 # How long a busy thread may keep the interpreter from one that has woken. The default is 5 ms.
 SWITCH_INTERVAL_S = 0.0002
 MCL_CURRENT, MCL_ONFAULT = 1, 4
+# Just below the kernel's interrupt threads, at 50, which the buses need.
+PRIORITY = 49
 
 
 def trim_start() -> None:
@@ -26,9 +30,35 @@ def is_realtime() -> bool:
     return os.sched_getscheduler(0) in (os.SCHED_FIFO, os.SCHED_RR)
 
 
+def granted_priority() -> int:
+    limit = resource.getrlimit(resource.RLIMIT_RTPRIO)[0]
+    return PRIORITY if limit == resource.RLIM_INFINITY else min(limit, PRIORITY)
+
+
+def take_priority(only_if_granted: bool = False) -> str | None:
+    """Ask for real time, for this thread and those that it starts. Return why it was refused.
+
+    A unit that set the policy itself would not start where the kernel refuses it.
+    """
+    if is_realtime() or (only_if_granted and not granted_priority()):
+        return None
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(granted_priority() or PRIORITY))
+    except OSError as error:
+        cure = (
+            "A kernel with CONFIG_RT_GROUP_SCHED must give its cgroup real-time runtime"
+            if granted_priority()
+            else f"Grant it with LimitRTPRIO={PRIORITY}"
+        )
+        return (
+            f"real-time priority was refused ({error.strerror}), so load can delay a park. {cure}"
+        )
+    return None
+
+
 def is_preempted(thread_id: int) -> bool:
-    """Whether a thread of this process is ready to run. A real-time one would then be running."""
-    if is_realtime():
+    """Whether another thread of ours is ready to run. A real-time one would then be running."""
+    if is_realtime() or thread_id == threading.get_native_id():
         return False
     try:
         with open(f"/proc/self/task/{thread_id}/stat", "rb") as stat:

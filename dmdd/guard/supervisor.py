@@ -37,9 +37,10 @@ class Supervisor(Job):
 
     def run(self, now_s: float) -> None:
         with self._lock:
-            now_s = self._clock.monotonic()  # the lock may have taken a while
             self.due_s = inf
-            due_s = min(now_s + self.period_s, self._engine.tick(now_s))
+            due_s = self._engine.tick()
+            now_s = self._clock.monotonic()  # the lock, or an output, may have taken a while
+            due_s = min(due_s, now_s + self.period_s)
             # The tick itself may have hurried the next one.
             self.due_s = min(self.due_s, due_s, self._heartbeat.beat(now_s))
             self.on_cycle(now_s)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Protocol, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from dmdd.files.settings import Percent, Settings
-from dmdd.hardware.deraters import BacklightDerater, FanDerater
+from dmdd.hardware.deraters import BacklightDerater, FanDerater, Loan
 from dmdd.hardware.ports import Line, Ports
 
 
@@ -121,8 +121,8 @@ class BacklightCap(_Cap):
     driver: Literal["backlight"] = Field(description="A sysfs backlight or LED.")
     path: Text = Field(description="Its folder, or a pattern with one match.")
 
-    def open(self, ports: Ports) -> Derater:
-        return BacklightDerater(ports.folder(self.path), self.cap_percent / 100)
+    def open(self, ports: Ports, loan: Loan) -> Derater:
+        return BacklightDerater(ports.folder(self.path), self.cap_percent / 100, loan)
 
 
 class ControllerCap(_Cap):
@@ -143,8 +143,8 @@ class FanSettings(Settings):
     channel: str = Field("pwm1", pattern=r"^pwm[0-9]{1,3}$", description="The PWM attribute.")
     derated_percent: Percent = Field(100, description="The least duty while derated.")
 
-    def open(self, ports: Ports) -> Derater:
-        return FanDerater(ports.folder(self.path), self.channel, self.derated_percent / 100)
+    def open(self, ports: Ports, loan: Loan) -> Derater:
+        return FanDerater(ports.folder(self.path), self.channel, self.derated_percent / 100, loan)
 
 
 ParkSettings = Annotated[FilePark | GpioPark | ControllerPark, Field(discriminator="driver")]

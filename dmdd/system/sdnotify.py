@@ -5,16 +5,18 @@ import os
 import socket
 
 
-def notify(text: str) -> None:
-    """Send a line such as `READY=1`, if a service manager is listening."""
+def notify(text: str) -> bool:
+    """Send a line such as `READY=1`, and return whether a service manager took it."""
     address = os.environ.get("NOTIFY_SOCKET")
     if not address:
-        return
+        return False
     with (
         contextlib.suppress(OSError),
         socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as manager,
     ):
         manager.sendto(text.encode(), "\0" + address[1:] if address[0] == "@" else address)
+        return True
+    return False
 
 
 def watchdog_period_s() -> float | None:

@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 from pydantic import TypeAdapter, ValidationError
 
+from dmdd.hardware.deraters import Loan
 from dmdd.hardware.linux import LinuxPorts
 from dmdd.hardware.outputs import BacklightCap, BrightnessSettings, FanSettings, ParkSettings
 from dmdd.hardware.ports import PortError
@@ -103,7 +104,7 @@ def test_the_cap_only_dims_and_the_latest_wish_stands(
     ports, tmp_path, asked, asked_meanwhile, capped, afterwards
 ):
     light = Attributes(tmp_path, max_brightness=255, brightness=asked)
-    cap = BacklightCap(driver="backlight", path=str(tmp_path)).open(ports)
+    cap = BacklightCap(driver="backlight", path=str(tmp_path)).open(ports, Loan())
     cap.apply(True)
     if asked_meanwhile:
         light["brightness"] = asked_meanwhile
@@ -115,13 +116,15 @@ def test_the_cap_only_dims_and_the_latest_wish_stands(
 
 def test_rounding_the_cap_does_not_turn_the_display_off(ports, tmp_path):
     light = Attributes(tmp_path, max_brightness=7, brightness=7)
-    BacklightCap(driver="backlight", path=str(tmp_path), cap_percent=10).open(ports).apply(True)
+    BacklightCap(driver="backlight", path=str(tmp_path), cap_percent=10).open(ports, Loan()).apply(
+        True
+    )
     assert light["brightness"] == 1
 
 
 def test_the_fan_is_taken_over_and_handed_back_to_its_automatic_mode(ports, tmp_path):
     fan = Attributes(tmp_path, pwm2=80, pwm2_enable=2)
-    derater = FanSettings(path=str(tmp_path), channel="pwm2").open(ports)
+    derater = FanSettings(path=str(tmp_path), channel="pwm2").open(ports, Loan())
     derater.apply(True)
     fan["pwm2"] = 100  # another program turns it down
     derater.apply(True)
@@ -132,7 +135,7 @@ def test_the_fan_is_taken_over_and_handed_back_to_its_automatic_mode(ports, tmp_
 
 def test_a_fan_that_is_off_is_started_whatever_its_duty_says(ports, tmp_path):
     fan = Attributes(tmp_path, pwm1=255, pwm1_enable=0)
-    derater = FanSettings(path=str(tmp_path), derated_percent=50).open(ports)
+    derater = FanSettings(path=str(tmp_path), derated_percent=50).open(ports, Loan())
     derater.apply(True)
     assert (fan["pwm1"], fan["pwm1_enable"]) == (255, 1)
     derater.apply(False)
@@ -141,7 +144,7 @@ def test_a_fan_that_is_off_is_started_whatever_its_duty_says(ports, tmp_path):
 
 def test_the_fan_is_never_slowed(ports, tmp_path):
     fan = Attributes(tmp_path, pwm1=200)
-    FanSettings(path=str(tmp_path), derated_percent=50).open(ports).apply(True)
+    FanSettings(path=str(tmp_path), derated_percent=50).open(ports, Loan()).apply(True)
     assert fan["pwm1"] == 200
 
 

@@ -3,6 +3,8 @@
 import errno
 from typing import Any
 
+from pydantic import Field
+
 from dmdd.board.load import parse_board
 from dmdd.guard.assembly import Assembly
 from dmdd.hardware.chip import Channel, Chip, ChipSettings, ChipStatus
@@ -63,7 +65,7 @@ class ScriptedChip(Chip):
 
 class Scripted(ChipSettings):
     driver: str = "scripted"
-    chip: Any = None
+    chip: Any = Field(None, exclude=True)
     bus: str = "bus-1"
     controller: bool = False
     span: Channel = Channel("level")
@@ -108,7 +110,7 @@ class FakeLine:
         return self.on
 
     def renew(self):
-        if self.on or self.failures:
+        if self.on:
             self.set(False)
 
     def close(self):

@@ -51,7 +51,8 @@ class Reporter:
                     text = f"a drive has begun{why}"
                     self._events.emit("drive", text, latched_drives=drives, freed=ended)
 
-    def park_trouble(self, trouble: str | None) -> None:
+    def park_trouble(self, trouble: str | None, undone: str | None) -> None:
+        self._events.warn("park_undone", undone)
         self._events.warn("park_unconfirmed", trouble)
 
     def _suspect(self, fault: Fault, driven_s: float) -> None:

@@ -267,7 +267,7 @@ class DiskScribe(Scribe):
     def _note(self, dated: Dated) -> None:
         super()._note(dated)
         event = dated.event
-        if event["kind"] == "fault":
+        if event["kind"] == "fault" and event["detail"]["fault"]["black_box"]:
             self._boxes.append((dated.at_s, event["detail"]["fault"]))
         elif event["kind"] == "stop":
             self._owe_mark(RUNNING_FILE, False)

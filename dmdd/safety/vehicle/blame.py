@@ -4,6 +4,8 @@ The park never waits for this. The latch does, because a supply that fails may t
 it before its own condition shows that.
 """
 
+from math import inf
+
 from dmdd.safety.actions import Excuse, Fault
 from dmdd.safety.vehicle.conditions import ConditionMonitor
 
@@ -29,10 +31,8 @@ class Blame:
 
     @property
     def firm_suspect(self) -> Fault | None:
-        """The suspect, once every condition has been seen good since: a kill must not lose it."""
-        if self.suspect and self._conditions.good_since(self.suspected_s):
-            return self.suspect
-        return None
+        """The suspect, unless a condition's last read speaks for it: a kill must not lose it."""
+        return self.suspect if self._conditions.good_since(-inf) else None
 
     def judge(self) -> Excuse | Fault | None:
         """Close the case if it is time, with its excuse or with the fault to latch.

@@ -31,7 +31,7 @@ def test_one_failed_write_is_tried_again_at_once():
 def test_an_output_that_keeps_failing_brings_in_the_backup_and_is_retried():
     board = ScriptedBoard(park=[LINE, BACKUP]).started()
     board.line.failures = 10**6
-    assert not failed(board).ports.lines["/backup"].on
+    assert not failed(board).run(0.001).ports.lines["/backup"].on
     assert board.run(0.1).warnings["park_unconfirmed"].endswith("so park.1 (file) was used too")
     board.line.failures = 0
     assert not board.run(0.2).line.on

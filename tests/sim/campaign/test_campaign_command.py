@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from dmdd.cli.main import cli
-from dmdd.guard import parking
+from dmdd.guard.outputs import output
 from dmdd.sim.demo.stage import toml_text
 from tests.sim.boards import plain_table
 
@@ -48,7 +48,8 @@ def test_the_report_is_the_same_however_many_processes_make_it():
 
 
 def test_a_finding_exits_1_with_a_command_that_repeats_it(config, monkeypatch):
-    monkeypatch.setattr(parking.Parker, "park", lambda self, now_s: None)
+    want = output.Output.want
+    monkeypatch.setattr(output.Output, "want", lambda self, run: want(self, True))
     result = campaign("--config", config, "--runs", 2, "--hours", 0, "--jobs", 1, "--seed", 40)
     assert result.exit_code == 1
     finding, command = result.output.splitlines()[-3:-1]

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import dmdd.sim
-from dmdd.guard import assembly, derating, parking
+from dmdd.guard import assembly
+from dmdd.guard.outputs import derating, output, parking
 from dmdd.hardware.chips import hwmon
 from dmdd.safety import latching, suspicion
 from dmdd.safety.states import TRANSITIONS, State, Trigger
@@ -96,7 +97,8 @@ def test_a_guard_that_blames_the_wrong_rail_is_found(monkeypatch):
 
 
 def test_a_guard_that_latches_but_drives_no_output_is_found(monkeypatch):
-    monkeypatch.setattr(parking.Parker, "park", lambda self, now_s: None)
+    want = output.Output.want
+    monkeypatch.setattr(output.Output, "want", lambda self, run: want(self, True))
     assert outcomes("vbias-collapse") == {"missed"}
 
 
