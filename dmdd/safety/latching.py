@@ -102,9 +102,11 @@ class Latching:
         elif not self.fault:
             if crashes := recovery.crash_fault():
                 self.latch(crashes, now_s)
-        elif self.feedback == "sure" and (
-            retry := recovery.retry(self.fault, now_s - machine.entered_s)
-        ):
+        elif self.feedback != "sure":
+            return
+        elif recovery.frees_overdue(now_s - machine.entered_s):
+            self._free(now_s)
+        elif retry := recovery.retry(self.fault, now_s - machine.entered_s):
             machine.actions.append(retry)
             self._free(now_s)
 

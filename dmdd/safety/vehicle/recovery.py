@@ -26,6 +26,7 @@ class Kept:
     suspect: Fault | None = None  # parked for, with the conditions met, and perhaps not yet latched
     outage: bool = False  # a condition has failed, so a kill now is not held against the guard
     park_in_doubt: bool = False  # latched, and the feedback has not shown the park yet
+    overdue: bool = False  # this drive would have freed the latch, had it been in sight
 
     def after_boot(self) -> Self:
         return type(self)(self.latched_drives, self.locked)
@@ -76,6 +77,14 @@ class Recovery:
     def count_missed_drive(self, latched_drives: int) -> None:
         """For a latch that was out of sight, and so uncounted if this drive has begun already."""
         self._count(latched_drives + self.kept.driving)
+        self.kept = replace(self.kept, overdue=self.kept.driving)
+
+    def frees_overdue(self, latched_for_s: float) -> bool:
+        """Once. It costs no retry, so a late mount leaves the drive all that it would have had."""
+        if not (self._rule and self.kept.overdue) or latched_for_s < self._rule.retry_after_s:
+            return False
+        self.kept = replace(self.kept, overdue=False)
+        return not self.kept.locked
 
     def retry(self, latched: Fault, latched_for_s: float) -> Retry | None:
         rule, kept = self._rule, self.kept

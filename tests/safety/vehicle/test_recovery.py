@@ -140,6 +140,15 @@ def test_a_latch_that_comes_late_brings_its_count_and_lock_and_is_not_excused(dr
     assert car.set(battery=13.5).run(2).state == "fault"
 
 
+@pytest.mark.parametrize("retries", [0, 2])
+def test_a_latch_that_comes_late_is_freed_by_the_drive_and_costs_no_retry(retries):
+    car = Car(recovery=replace(RECOVERY, retries=retries)).started()
+    car.obey(car.core.inherit("vbias_low", "from before", 0, None, car.now_s))
+    car.until("running")
+    assert (car.core.recovery.retries_left, car.core.recovery.kept.latched_drives) == (retries, 1)
+    assert car.latch().run(0.5).state == "fault"
+
+
 def test_a_retry_waits_for_the_park_to_be_confirmed():
     car = Car(recovery=RECOVERY).latch()
     car.obey(car.core.feedback("awaited", car.now_s))
