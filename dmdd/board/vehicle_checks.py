@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import isfinite
 
-from dmdd.board.inputs.conditions import GpioCondition, SignalCondition
+from dmdd.board.inputs.conditions import FileCondition, GpioCondition, SignalCondition
 from dmdd.board.model import Board
 from dmdd.board.rules import condition_source
 from dmdd.errors import suggest
@@ -55,6 +55,9 @@ def notes(board: Board) -> Iterator[str]:
             "this automotive board has no supply condition, so rails that sag at a crank or "
             "key-off latch a fault. Add [conditions.supply]"
         )
+    for name, condition in board.conditions.items():
+        if isinstance(condition, FileCondition):
+            yield f"{name}: the display stays parked until {condition.path} reads {condition.met!r}"
     if board.recovery and board.safety.latch == "boot":
         yield 'with latch = "boot", each boot also frees a latch that [recovery] has locked'
 

@@ -51,8 +51,9 @@ def _follow(config: Path, as_json: bool) -> None:
         if as_json:
             click.echo(json.dumps({**(status or unknown), "guard_up": status is not None}))
         elif status:
+            held = "".join(f"; hold: {hold}" for hold in status["holds"] if status["fault"])
             warnings = "".join(f"; warning: {notice['name']}" for notice in status["warnings"])
-            click.echo(" ".join(state_line(status).splitlines()) + warnings)
+            click.echo(" ".join(state_line(status).splitlines()) + held + warnings)
         else:
             click.echo(f"{unknown['device'] or 'dmdd'}: no guard")
 

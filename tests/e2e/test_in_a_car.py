@@ -132,6 +132,16 @@ def test_a_converter_that_is_unpowered_in_suspend_is_waited_for(tmp_path):
         car.wait_state("running")
 
 
+def test_check_and_status_name_the_ignition_file_that_keeps_the_display_parked(tmp_path):
+    with Vehicle(tmp_path, **QUICK) as car:
+        (tmp_path / "kl15").unlink()
+        car.start("guard")
+        assert "kl15 reads 'on'" in car.cli("check").stdout
+        wait_for(lambda: (s := car.ask()) and "has no kl15" in str(s["warnings"]))
+        car.set_key("on")
+        assert car.wait_state("running")["warnings"] == []
+
+
 def test_a_driver_that_appears_after_the_deadline_and_at_minus_39_9_starts(tmp_path):
     with Vehicle(tmp_path, "", **QUICK) as car:
         car.set_celsius(-39.9)

@@ -32,7 +32,7 @@ class Reporter:
         for action in actions:
             match action:
                 case Warn(name, message):
-                    self._events.warn(name, message)
+                    self._warn(name, message)
                 case Enter():
                     self._change(action, now_s, driven_s)
                 case Suspect(fault):
@@ -54,6 +54,12 @@ class Reporter:
     def park_trouble(self, trouble: str | None, undone: str | None) -> None:
         self._events.warn("park_undone", undone)
         self._events.warn("park_unconfirmed", trouble)
+
+    def _warn(self, name: str, message: str | None) -> None:
+        """For a silent source, the read's own error names the file or the bus."""
+        lost = message and name.endswith("_lost")
+        error = self._last_error(name.removesuffix("_lost")) if lost else None
+        self._events.warn(name, f"{message}: {error}" if error else message)
 
     def _suspect(self, fault: Fault, driven_s: float) -> None:
         # By the time that it latches, the park is long done and the bus error may be gone.
