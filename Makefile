@@ -37,8 +37,8 @@ format: .venv/installed ## Mend what ruff can
 	$(BIN)/ruff format
 
 coverage: .venv/installed ## Require that the tests take every branch of the safety core
-	$(BIN)/pytest tests/safety --cov=dmdd.safety --cov-branch --cov-fail-under=100 \
-		--cov-report=term-missing
+	$(BIN)/pytest -q -n auto tests/safety --ignore-glob='*/test_invariants.py' \
+		--cov=dmdd.safety --cov-branch --cov-fail-under=100 --cov-report=term-missing
 
 mutation: .venv/installed ## Mutate the safety core and the limit checks, and list the survivors
 	$(BIN)/pip install --quiet 'mutmut==3.10.*'

@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from dmdd.safety.core import Core
 from dmdd.safety.rules import AbsoluteRule, Source
-from tests.support.rig import STEP_S, Rig, make_rules
+from tests.support.rig import STEP_S, THERMAL, Rig, make_rules
 
 LIMITS = (
     AbsoluteRule("array_absolute_high", "array", ("diode",), 105.0, True, "operating", False),
@@ -16,7 +18,9 @@ OTHERS = {"window": 40.0, "humidity": 50.0, "ambient": 25.0, "light": 1.0}
 
 def make_rig(gated=(), **values):
     extra = [Source(name, 1.0, vital=False) for name in OTHERS]
-    return Rig(make_rules(gated, extra, absolute=LIMITS), **(OTHERS | values))
+    thermal = replace(THERMAL, dwell_s=0.5, retry_s=1.0)
+    rules = make_rules(gated, extra, absolute=LIMITS, thermal=thermal, rest_s=0.0625)
+    return Rig(rules, **(OTHERS | values))
 
 
 def warnings(rig):
@@ -40,15 +44,15 @@ def test_a_dark_dmd_is_judged_on_its_storage_limits(diode, found, latched):
 def test_a_lit_array_is_judged_with_its_light(light, found):
     rig = make_rig(light=light).started()
     rig.values["diode"] = 100
-    assert warnings(rig.run(1)) == found
-    assert warnings(rig.run(5)) == []
+    assert warnings(rig.run(0.1)) == found
+    assert warnings(rig.run(0.5)) == []
 
 
 @pytest.mark.parametrize("wild", [{"window": 127.0}, {"diode": 200.0}, {"ambient": 150.0}])
 def test_one_wild_sample_leaves_no_trace(wild):
     rig = make_rig().started()
     rig.read(**wild)
-    assert (warnings(rig), rig.run(1).entered) == ([], [])
+    assert (warnings(rig), rig.run(0.1).entered) == ([], [])
     assert rig.core.glitches
 
 
@@ -60,7 +64,7 @@ def test_a_hot_window_parks_and_ends_by_itself_with_hysteresis_and_dwell():
     assert rig.core.warnings == {
         "window_absolute_high": "the window has reached 110.0 °C, above its absolute limit of 90 °C"
     }
-    for window, seconds in ((88.1, 8), (88, 4.9), (88.1, STEP_S), (88, 4.9), (None, 8), (88, 4.9)):
+    for window, seconds in ((88.1, 1), (88, 0.4), (88.1, STEP_S), (88, 0.4), (None, 2), (88, 0.4)):
         rig.values["window"] = window
         assert rig.run(seconds).holds == ["hot"]
     assert rig.until("running") < 0.2
@@ -69,7 +73,7 @@ def test_a_hot_window_parks_and_ends_by_itself_with_hysteresis_and_dwell():
 
 def test_a_limit_that_the_light_does_not_worsen_only_warns():
     rig = make_rig(ambient=85.0, humidity=95.0).started()
-    assert (warnings(rig.run(1)), rig.entered) == (["wet"], [])
+    assert (warnings(rig.run(0.1)), rig.entered) == (["wet"], [])
 
 
 def run_gated(rig, seconds, window):
@@ -81,13 +85,13 @@ def run_gated(rig, seconds, window):
     return [state for state, _ in rig.entered]
 
 
-@pytest.mark.parametrize("window", [110.0, None])
-def test_a_park_that_cuts_the_sensors_power_is_lifted_for_one_look(window):
+@pytest.mark.parametrize(("window", "look_s"), [(110.0, 1.75), (None, 2.5)])
+def test_a_park_that_cuts_the_sensors_power_is_lifted_for_one_look(window, look_s):
     rig = make_rig(gated=["window"]).started()
-    assert run_gated(rig, 7, 110.0) == ["parked"]
-    assert run_gated(rig, 4, window) == ["parked", "starting", "running", "parked"]
+    assert run_gated(rig, 1, 110.0) == ["parked"]
+    assert run_gated(rig, look_s, window) == ["parked", "starting", "running", "parked"]
     assert "window_absolute_high" in warnings(rig)
-    assert run_gated(rig, 9, 60.0)[4:] == ["starting", "running"]
+    assert run_gated(rig, 2, 60.0)[4:] == ["starting", "running"]
     assert warnings(rig) == []
 
 
@@ -95,9 +99,9 @@ def test_a_park_that_cuts_the_sensors_power_is_lifted_for_one_look(window):
 def test_a_replay_from_inside_the_dwell_time_releases_at_the_same_instant(signal):
     rig = make_rig().started()
     rig.values[signal] = 100
-    rig.run(1).values[signal] = 40
-    rig.run(3)
+    rig.run(0.1).values[signal] = 40
+    rig.run(0.25)
     replay = make_rig()
     replay.now_s, replay.core = rig.now_s, Core(rig.core.rules, rig.now_s)
     replay.core.resume(rig.core.checkpoint(), rig.now_s)
-    assert replay.run(3).entered == rig.run(3).entered[1:] != []
+    assert replay.run(0.5).entered == rig.run(0.5).entered[1:] != []
