@@ -14,6 +14,7 @@ _SAFETY = {
     "startup_timeout_ms": (8000, "a rail that stays low at a start goes unwatched"),
     "settle_ms": (200, "a rail that has come up goes unwatched for a fall"),
 }
+SAMPLE_MS = 1000
 CONFIRM_MS = 2000
 HEARTBEAT_MS = 1000
 DWELL_MS = 2000
@@ -28,6 +29,9 @@ def notes(board: Board) -> Iterator[str]:
 def _times(board: Board) -> Iterator[tuple[str, float, float, str]]:
     for key, (most_ms, what) in _SAFETY.items():
         yield f"safety.{key}", getattr(board.safety, key), most_ms, what
+    for name, chip in board.chips.items():
+        what = "an old sample is believed, and the DMD goes unwatched,"
+        yield f"chips.{name}.sample_ms", chip.sample_s() * 1000, SAMPLE_MS, what
     for index, output in enumerate(board.park):
         what = "a park that did not take goes unwatched, with no backup or warning,"
         yield f"park.{index}.confirm_ms", output.confirm_ms, CONFIRM_MS, what

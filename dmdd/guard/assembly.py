@@ -58,7 +58,7 @@ class Assembly:
         outputs = open_outputs(settings, ports, inputs.status_jobs, clock, together)
         self.parker = Parker(outputs, witnesses(outputs, inputs, rules), clock)
         self._together = together
-        self._heartbeat = Heartbeat(board, ports, events, observe)
+        self._heartbeat = Heartbeat(board, ports, events.warn, observe)
         self._clock = clock
 
         now_s = clock.monotonic()
@@ -157,8 +157,9 @@ class Assembly:
         commands = [o.line.job for o in outputs if isinstance(o.line, ControllerLine)]
         give_up_s = clock.monotonic() + STOP_WAIT_S
         while clock.monotonic() < give_up_s:
-            # With no line among the outputs, the park rests on a command that is on its way.
-            unheard = len(commands) == len(outputs) and not all(job.obeyed for job in commands)
+            # A controller that is silent is waited for only if the park rests on it.
+            vital = len(commands) == len(outputs)
+            unheard = any(not job.obeyed and (vital or job.latest) for job in commands)
             # A fault that came just before the stop is judged now, while the conditions can tell.
             if not unheard and not self.core.judging:
                 break

@@ -113,7 +113,7 @@ def test_an_undone_park_is_driven_again_and_a_held_one_writes_nothing(bench):
     bench.set_celsius(130)
     bench.wait_state("parked")
     bench.park_file.write_text("1")
-    wait_for(lambda: not bench.lit and warnings(bench) == {"park_undone"})
+    wait_for(lambda: not bench.lit and "park_undone" in warnings(bench))
     written_ns = bench.park_file.stat().st_mtime_ns
     bench.wait_cycles(150)
     assert bench.park_file.stat().st_mtime_ns == written_ns

@@ -65,6 +65,10 @@ class FakeChip:
             raise OSError(failure, os.strerror(failure))
         self.levels.append(value.value)
 
+    def reconfigure_lines(self, config):
+        self.settings = config[2]
+        self.set_value(2, self.settings.output_value)
+
     def get_value(self, offset):
         return self.value
 
@@ -90,6 +94,24 @@ def test_a_line_is_off_from_the_moment_it_is_claimed(chip, on_level, levels):
     line.set(False)
     assert chip.levels == levels
     assert not chip.settings.active_low
+
+
+def test_a_renewal_sets_the_direction_too_and_reports_a_bus_error(chip):
+    line = LinuxPorts().gpio_line("gpiochip0", "PROJ_ON", 0)
+    chip.settings = None  # as after an expander's reset
+    line.renew()
+    assert (chip.settings.direction, chip.levels) == (Direction.OUTPUT, [1, 1])
+    chip.failure = errno.EREMOTEIO
+    with pytest.raises(PortError):
+        line.renew()
+
+
+def test_a_read_back_is_believed_once_the_chip_has_shown_that_it_can_read(chip):
+    line = LinuxPorts().gpio_line("gpiochip0", "PROJ_ON", 0)
+    heard = []
+    for chip.value in (Value.INACTIVE, Value.ACTIVE, Value.INACTIVE):
+        heard.append(line.is_on())
+    assert heard == [None, False, True]
 
 
 @pytest.mark.parametrize("name", ["/dev/gpiochip1", "gpiochip1", "1", "bank1"])

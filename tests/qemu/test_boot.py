@@ -45,6 +45,7 @@ def test_the_guard_is_real_time_and_locked_in_memory(hud):
     # The pollers, and below them the threads for the disk and the sockets.
     assert {tuple(thread.split()) for thread in threads} == {("FF", "49"), ("FF", "48")}
     assert int(process["VmLck"][0]) > 20_000
+    assert (hud.show(GUARD, "CPUSchedulingPolicy"), hud.show(GUARD, "LimitRTPRIO")) == ("0", "49")
 
 
 def test_only_the_service_has_a_network(hud):

@@ -1,8 +1,10 @@
 """Killing and freezing each process, and breaking the board file."""
 
+import json
+
 import pytest
 
-from tests.qemu.hud import GUARD, LIT, PARKED, SERVICE, heat_to
+from tests.qemu.hud import FAN, GUARD, LIT, PARKED, SERVICE, heat_to
 
 
 def stays_failed(hud, unit):
@@ -91,3 +93,24 @@ def test_the_service_outlives_a_lost_connection(hud):
     hud.run("mosquitto_pub -h 127.0.0.1 -i dmdd-hud-01 -t nothing -n")
     hud.wait(lambda: connections() > before, "a new connection")
     assert hud.show(SERVICE, "MainPID") == pid
+
+
+def test_a_guard_that_is_refused_real_time_runs_and_warns(hud):
+    folder = f"/run/systemd/system/{GUARD}.d"
+    restart = f"systemctl daemon-reload; systemctl restart {GUARD}"
+    hud.run(f"mkdir -p {folder}; printf '[Service]\\nLimitRTPRIO=0\\n' >{folder}/refuse.conf")
+    try:
+        hud.run(restart)
+        hud.wait(lambda: "not_realtime" in json.dumps(hud.ask()), "the warning")
+    finally:
+        hud.run(f"rm {folder}/refuse.conf; {restart}")
+
+
+def test_a_kill_while_derated_hands_back_the_fan(hud):
+    hud.wait(lambda: hud.run(f"cat {FAN}") == "0", "the fan of the test before")
+    hud.set_celsius(97)
+    hud.wait(lambda: hud.run(f"cat {FAN}") == "255", "the fan")
+    hud.break_board_file()  # so only the stop hook can do it
+    hud.run(f"kill -KILL {hud.show(GUARD, 'MainPID')}")
+    hud.wait(lambda: hud.run(f"cat {FAN}") == "0", "the stop hook")
+    assert stays_failed(hud, GUARD)

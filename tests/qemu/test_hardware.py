@@ -55,3 +55,11 @@ def test_heat_raises_a_hwmon_fan_from_inside_the_sandbox(hud):
     hud.wait_state("derated")
     hud.wait(lambda: hud.run(f"cat {FAN}") == "255", "the fan")
     assert hud.led_changes == []
+
+
+def test_a_park_that_another_program_undoes_is_driven_again(hud):
+    hud.ask("park")
+    hud.run("echo 1 >/sys/class/leds/proj_on/brightness")
+    hud.wait(lambda: hud.led_changes == ["0", "1", "0"], "the park")
+    assert hud.outputs == PARKED
+    assert [warning["name"] for warning in hud.ask()["warnings"]] == ["park_undone"]

@@ -14,6 +14,15 @@ def test_the_display_parks_before_suspend_and_comes_back(hud):
     assert hud.show(GUARD, "MainPID") == guard_pid
 
 
+def test_a_guard_that_is_frozen_through_a_sleep_is_not_killed(hud):
+    guard_pid = hud.show(GUARD, "MainPID")
+    hud.ask("suspend")
+    hud.run(f"kill -STOP {guard_pid}; sleep 3; kill -CONT {guard_pid}")
+    hud.ask("wake")
+    hud.wait_state("running")
+    assert (hud.show(GUARD, "MainPID"), hud.show(GUARD, "WatchdogUSec")) == (guard_pid, "1s")
+
+
 def test_the_display_parks_before_shutdown(hud):
     assert hud.outputs == LIT
     hud.power_off()

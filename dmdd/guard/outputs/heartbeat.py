@@ -5,8 +5,8 @@ from math import inf
 
 from dmdd.board.model import Board
 from dmdd.errors import DmddError
+from dmdd.guard.outputs.derating import Warn
 from dmdd.guard.polling import Job
-from dmdd.guard.records.events import Events
 from dmdd.hardware.ports import Ports
 
 IDLE_S = 60.0
@@ -15,7 +15,7 @@ IDLE_S = 60.0
 class Heartbeat(Job):
     """The supervisor decides each beat. The write has a thread of its own, since it may hang."""
 
-    def __init__(self, board: Board, ports: Ports, events: Events, observe: bool) -> None:
+    def __init__(self, board: Board, ports: Ports, warn: Warn, observe: bool) -> None:
         super().__init__(IDLE_S, -inf)
         settings = None if observe else board.heartbeat
         try:
@@ -23,7 +23,7 @@ class Heartbeat(Job):
         except OSError as error:
             raise DmddError(f"cannot claim the heartbeat line: {error}") from error
         self._beat_s = settings.period_ms / 1000 if settings else inf
-        self._events = events
+        self._warn = warn
         self._next_s = -inf
         self._level = self._owed = False
 
@@ -43,9 +43,9 @@ class Heartbeat(Job):
         self._owed, self._level = False, not self._level
         try:
             self.line.set(self._level)
-            self._events.warn("heartbeat_failed", None)
+            self._warn("heartbeat_failed", None)
         except OSError as error:
-            self._events.warn("heartbeat_failed", f"cannot toggle the heartbeat line: {error}")
+            self._warn("heartbeat_failed", f"cannot toggle the heartbeat line: {error}")
 
     def close(self) -> None:
         if self.line is not None:

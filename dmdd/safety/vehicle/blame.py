@@ -4,8 +4,6 @@ The park never waits for this. The latch does, because a supply that fails may t
 it before its own condition shows that.
 """
 
-from math import inf
-
 from dmdd.safety.actions import Excuse, Fault
 from dmdd.safety.vehicle.conditions import ConditionMonitor
 
@@ -32,7 +30,7 @@ class Blame:
     @property
     def firm_suspect(self) -> Fault | None:
         """The suspect, unless a condition's last read speaks for it: a kill must not lose it."""
-        return self.suspect if self._conditions.good_since(-inf) else None
+        return None if self._conditions.in_doubt else self.suspect
 
     def judge(self) -> Excuse | Fault | None:
         """Close the case if it is time, with its excuse or with the fault to latch.

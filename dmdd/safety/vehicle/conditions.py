@@ -40,6 +40,7 @@ class ConditionMonitor:
         self.rules = {rule.source: rule for rule in rules}
         self.standings = dict.fromkeys(self.rules, Standing())
         self._good_s = dict.fromkeys(self.rules, -inf)
+        self._unread: set[str] = set()
 
     def is_clear(self, sources: Sequence[str], values: Sequence[float | None]) -> bool:
         """The short way through, for readings of conditions that change nothing."""
@@ -47,14 +48,16 @@ class ConditionMonitor:
             rule = self.rules.get(source)
             if rule is None or value is None or not is_met(rule, value):
                 return False
-            if self.standings[source].doubted:
+            if self.standings[source].doubted or source in self._unread:
                 return False
         return True
 
     def take(self, source: str, value: float | None, now_s: float, new: bool, age_s: float) -> None:
         """`new` is false for a sample that was read before. Any may be as old as `age_s`."""
         if value is None:
+            self._unread.add(source)
             return
+        self._unread.discard(source)
         rule, was = self.rules[source], self.standings[source]
         if is_met(rule, value, rule.hysteresis_volts if was.verdict == "unmet" else 0.0):
             self._good_s[source] = now_s - age_s
@@ -89,6 +92,11 @@ class ConditionMonitor:
             if standing.failed_s is not None and (standing.failed or standing.failed_s >= since_s)
         ]
         return min(failures)[1] if failures else None
+
+    @property
+    def in_doubt(self) -> bool:
+        """The last read of one was bad, or failed."""
+        return bool(self._unread) or any(each.doubted for each in self.standings.values())
 
     def good_since(self, at_s: float) -> bool:
         """Whether each has been read since then, and was good when last read."""

@@ -42,6 +42,24 @@ def test_so_is_one_that_failed_within_200_ms_before_it(later_s, excused):
     assert car.mend().run(1).state == ("running" if excused else "fault")
 
 
+@pytest.mark.parametrize("battery", [5.0, None])
+def test_a_kill_keeps_the_suspect_from_the_park_on_unless_a_condition_is_in_doubt(battery):
+    car = Car().started().set(vbias=12.0)
+    car.read(*RAIL_NAMES)
+    assert car.core.kept().suspect.name == "vbias_low"
+    car.set(battery=battery).step()
+    assert car.core.judging and car.core.kept().suspect is None
+    car.set(battery=13.5).step()
+    assert car.core.kept().suspect.name == "vbias_low"
+
+
+def test_a_condition_that_failed_one_read_long_ago_is_not_in_doubt():
+    car = Car().started()
+    car.set(battery=None).step()
+    car.set(battery=13.5).run(0.1).set(vbias=12.0).read(*RAIL_NAMES)
+    assert car.core.kept().suspect.name == "vbias_low"
+
+
 def test_the_first_condition_to_fail_is_named():
     car = Car().started().set(key=0.0).run(0.05).set(battery=0.0).run(0.05)
     car.obey(car.core.fail("output_failed", "no", car.now_s))
