@@ -8,9 +8,9 @@ from dmdd.guard.outputs.parking import Parker
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
 from dmdd.safety.core import Core
+from dmdd.safety.heat.array import array_celsius
 from dmdd.safety.rules import LIGHT
 from dmdd.safety.states import SHOWING
-from dmdd.safety.thermal import array_celsius
 from dmdd.system import log
 from dmdd.wire.feed import RecoveryStatus, Status
 

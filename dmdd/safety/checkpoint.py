@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from dmdd.safety.actions import Fault
+from dmdd.safety.heat.array import Cooling
 from dmdd.safety.states import State
-from dmdd.safety.thermal import Cooling
 from dmdd.safety.vehicle.conditions import Standing
 from dmdd.safety.vehicle.recovery import Kept
 
@@ -32,3 +32,4 @@ class Checkpoint:
     array: Cooling = field(default_factory=Cooling)
     absolute: Cooling = field(default_factory=Cooling)
     sample_times_s: tuple[tuple[str, float], ...] = ()
+    starts: int = 0

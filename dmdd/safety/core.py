@@ -185,7 +185,7 @@ class Core:
             if watch.is_waiting(now_s):
                 holds.append("waiting")
             # Rails that are about to fall would pass for rails that have come up.
-            if now_s - self._machine.entered_s < self.rules.rest_s:
+            if self._machine.is_resting(self.rules.rest_s, now_s):
                 holds.append("resting")
         return holds
 
@@ -216,6 +216,7 @@ class Core:
             watch.thermal.cooling(),
             watch.absolute.cooling(),
             sample_times_s=tuple(watch.samples.times_s.items()),
+            starts=self._machine.starts,
         )
 
     def resume(self, checkpoint: Checkpoint, now_s: float) -> None:
@@ -223,6 +224,7 @@ class Core:
         self._machine.state, self._machine.entered_s = checkpoint.state, checkpoint.entered_s
         self._latching.fault, self._latching.feedback = checkpoint.fault, checkpoint.feedback
         self._requests, self.recovery.kept = set(checkpoint.requests), checkpoint.kept
+        self._machine.starts = checkpoint.starts
         if checkpoint.suspect:
             self._latching.blame.accuse(*checkpoint.suspect)
         self._watch.resume(checkpoint, now_s)
@@ -256,11 +258,15 @@ class Core:
         """Follow the table as far as the monitors allow, and hand over the actions."""
         watch, machine, latching = self._watch, self._machine, self._latching
         latching.settle(now_s)
+        if machine.starts and (self._requests or watch.heat_holds()):
+            machine.starts = 0  # only a condition is held against a start
         machine.fire(Trigger.HOLD if self.holds(now_s) else Trigger.RELEASE, now_s)
         if machine.state is State.STARTING and not watch.in_doubt and not watch.unready(now_s):
             machine.fire(Trigger.READY, now_s)
         machine.fire(Trigger.WARM if watch.thermal.warm else Trigger.COOL, now_s)
+        machine.warn_of_starts()
         noted = (
+            machine.starts,
             self.recovery.kept,
             latching.blame.firm_suspect,
             *watch.conditions.standings.values(),

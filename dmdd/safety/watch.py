@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
-from dmdd.safety.absolute import AbsoluteMonitor
 from dmdd.safety.actions import Fault
 from dmdd.safety.checkpoint import Checkpoint
 from dmdd.safety.flags import FlagMonitor
+from dmdd.safety.heat.absolute import AbsoluteMonitor
+from dmdd.safety.heat.array import ThermalMonitor
 from dmdd.safety.rails import RailMonitor
 from dmdd.safety.rules import Rules
 from dmdd.safety.samples import Samples
 from dmdd.safety.silence import SilenceMonitor
 from dmdd.safety.states import LIT, SHOWING, State
 from dmdd.safety.suspicion import Deadline
-from dmdd.safety.thermal import ThermalMonitor
 from dmdd.safety.vehicle.conditions import ConditionMonitor
 from dmdd.safety.vehicle.waking import Waking
 
@@ -58,6 +58,8 @@ class Watch:
             self.conditions.take(name, value, now_s, new, self.samples.age_s(name))
         elif name not in self._rail_names:
             self.thermal.take(name, value, now_s, new)
+            if new:
+                self.absolute.suspicions.heard(name)
         elif lit or name not in self.waking.gated:
             self.rails.take(name, value, now_s, lit, new)
         else:

@@ -105,3 +105,11 @@ def test_a_replay_from_inside_the_dwell_time_releases_at_the_same_instant(signal
     replay.now_s, replay.core = rig.now_s, Core(rig.core.rules, rig.now_s)
     replay.core.resume(rig.core.checkpoint(), rig.now_s)
     assert replay.run(0.5).entered == rig.run(0.5).entered[1:] != []
+
+
+@pytest.mark.parametrize(("seconds", "found"), [(0.25, []), (0.5, ["window_absolute_high"])])
+def test_a_sample_that_a_driver_repeats_does_not_confirm_itself(seconds, found):
+    rig = make_rig().started()
+    rig.core.pace(["window"], 0.25, rig.now_s)
+    rig.values["window"] = 127.0
+    assert warnings(rig.run(seconds)) == found

@@ -1,7 +1,7 @@
 import pytest
 
+from dmdd.safety.heat.array import LIGHT_REREAD_S, array_celsius
 from dmdd.safety.rules import Source
-from dmdd.safety.thermal import LIGHT_REREAD_S, array_celsius
 from tests.support.rig import STEP_S, THERMAL, Rig, make_rules
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.car import Car
-from tests.support.rig import STEP_S
+from tests.support.rig import OFF, STEP_S
 
 
 @pytest.mark.parametrize(
@@ -75,3 +75,17 @@ def test_a_deschedule_does_not_make_it_unreadable():
     car.now_s += 60
     car.tick()
     assert car.run(0.5).entered == []
+
+
+def test_a_display_whose_inrush_fails_its_supply_tries_less_often_and_comes_back():
+    car = Car(rest_s=0.125).set(**OFF)
+    rests_s = []
+    for _ in range(6):
+        rests_s.append(car.set(battery=13.5).until("starting", limit_s=11))
+        car.set(battery=6.0).until("parked")
+    assert [round(rest_s) for rest_s in rests_s] == [0, 0, 0, 0, 0, 10]
+    assert (list(car.core.warnings), car.core.fault) == (["starts_failing"], None)
+    car.request("park")
+    car.request("resume")
+    assert car.mend().set(battery=13.5).until("running") < 1
+    assert car.core.warnings == {}

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dmdd.dmd.absolute import derived_celsius
 from dmdd.dmd.limits import exceeds
 from dmdd.safety.actions import Warn
+from dmdd.safety.heat.array import Cooling, array_celsius
 from dmdd.safety.rules import LIGHT, AbsoluteRule, Rules
 from dmdd.safety.suspicion import Suspicions
-from dmdd.safety.thermal import Cooling, array_celsius
 from dmdd.safety.vehicle.waking import WAKE_S
 
 
@@ -55,8 +55,6 @@ class AbsoluteMonitor:
         if (showing_s or 0.0) < WAKE_S:
             read = {name: value for name, value in read.items() if name not in self._unawaited}
         self._values |= read
-        for name in read:
-            self.suspicions.heard(name)
         news = [self._judge(rule, read, showing, now_s) for rule in self._rules]
         self._looking &= self.too_hot
         return [warning for warning in news if warning]
