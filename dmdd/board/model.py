@@ -238,6 +238,19 @@ class Board(Settings):
         ends = [end * signal.gain + signal.offset for end in (channel.lowest, channel.highest)]
         return min(ends), max(ends)
 
+    @cached_property
+    def calibrated_in_counts(self) -> bool:
+        """A backlight's level is a percentage, so such a calibration would understate the light."""
+        signal = self.signals.get("light")
+        if not (
+            signal and self.light.calibration and self.chips[signal.chip].driver == "backlight"
+        ):
+            return False
+        return self.light.calibration[-1][0] > self.span(signal)[1] * 1.01
+
+    def light_ratio_at(self, level: float) -> float:
+        return 1.0 if self.calibrated_in_counts else self.light.ratio_at(level)
+
     @property
     def watched_rails(self) -> list[str]:
         return [rail for rail in self.profile.rails if rail in self.signals]

@@ -15,8 +15,8 @@ from dmdd.errors import InputError
 def command(config: Path, as_json: bool) -> None:
     """Validate a board file, and say what it watches.
 
-    No hardware is touched. The exit status is 1 if the light passes an optical limit, and 2 if
-    the file cannot be used.
+    No sensor is read and no output is driven. The exit status is 1 if the light passes an optical
+    limit or a sensor would be misread, and 2 if the file cannot be used.
 
     \b
     Example:
@@ -39,10 +39,12 @@ def _report(config: Path) -> dict[str, Any]:
     from dmdd.board.checks import notes
     from dmdd.board.load import load_board
     from dmdd.board.rules import limits_for, rules_for
+    from dmdd.tools.probe.survey import survey
 
     board = load_board(config)
     rules = rules_for(board)
     optics = board.light.optical_findings(board.profile)
+    found = survey(board)
     return {
         "valid": True,
         "device": board.device.id,
@@ -59,11 +61,17 @@ def _report(config: Path) -> dict[str, Any]:
         "temperature_point": board.temperature_point,
         "array_rise_celsius": round(rules.thermal.full_rise_celsius, 3),
         "rail_period_ms": board.safety.rail_period_ms,
+        "sample_ms": found.sample_ms,
+        "reaction_ms": found.reaction_ms,
         "park": [o.driver + (" (backup)" if o.backup else "") for o in board.park],
         "mqtt": str(board.mqtt.broker) if board.mqtt else None,
         "http": board.http.listen,
-        "notes": [*notes(board), *(result.message for result in optics if not result.exceeded)],
-        "findings": [result.message for result in optics if result.exceeded],
+        "notes": [
+            *notes(board),
+            *found.notes,
+            *(result.message for result in optics if not result.exceeded),
+        ],
+        "findings": found.problems + [result.message for result in optics if result.exceeded],
     }
 
 
@@ -71,6 +79,7 @@ def _show(config: Path, report: dict[str, Any]) -> None:
     from rich.table import Table
 
     from dmdd.cli._terminal import console
+    from dmdd.tools.probe.survey import reaction_line
 
     out, limits = console(), report["limits"]
     out.print(f"{config} is valid: {report['device']}, a {report['dmd']}", soft_wrap=True)
@@ -91,6 +100,7 @@ def _show(config: Path, report: dict[str, Any]) -> None:
     lines = [
         f"Rails are read every {report['rail_period_ms']:g} ms. "
         f"Park outputs: {', '.join(report['park'])}.",
+        reaction_line(report["reaction_ms"]),
         _recovery(report["recovery"]),
         f"Metrics on {report['http']}. MQTT: {report['mqtt'] or 'off'}.",
         *(f"note: {note}" for note in report["notes"]),

@@ -47,6 +47,7 @@ def _report(config: Path, record_bus: Path | None) -> dict[str, Any]:
     from dmdd.hardware.trace import RecordingPorts
     from dmdd.tools.probe.outputs import output_rows
     from dmdd.tools.probe.reading import take_sample
+    from dmdd.tools.probe.survey import survey
     from dmdd.tools.probe.verdicts import FINDINGS, judge
 
     board = load_board(config, allow_shortfalls=True)
@@ -61,7 +62,8 @@ def _report(config: Path, record_bus: Path | None) -> dict[str, Any]:
     finally:
         ports.close()
     sections = judge(board, sample) | {"outputs": dict(output_rows(board))}
-    problems = list(shortfalls(board))
+    found = survey(board)
+    problems = [*shortfalls(board), *found.problems]
     if recording and recording.cut_short:
         problems.append(f"{record_bus} is incomplete: {recording.cut_short}")
     verdicts = {row.verdict for rows in sections.values() for row in rows.values()}
@@ -71,6 +73,9 @@ def _report(config: Path, record_bus: Path | None) -> dict[str, Any]:
         "dmd": board.profile.name,
         **{key: {name: asdict(row) for name, row in sections[key].items()} for key in SECTIONS},
         "unwatched_rails": board.unwatched_rails,
+        "sample_ms": found.sample_ms,
+        "reaction_ms": found.reaction_ms,
+        "notes": found.notes,
         "problems": problems,
     }
 
@@ -92,6 +97,7 @@ def _show(report: dict[str, Any]) -> None:
     from rich.text import Text
 
     from dmdd.cli._terminal import console
+    from dmdd.tools.probe.survey import reaction_line
 
     out = console()
     out.print(f"{report['device']}, a {report['dmd']}", soft_wrap=True)
@@ -110,6 +116,8 @@ def _show(report: dict[str, Any]) -> None:
     lines = [f"{', '.join(names)}: {detail}" for detail, names in names_by_detail.items()]
     if any(row["verdict"] == "off" for _, row in rows):
         lines.append("The display is parked. Probe again with it running, to prove those rails.")
+    lines.append(reaction_line(report["reaction_ms"]))
+    lines += [f"note: {note}" for note in report["notes"]]
     lines += [f"note: {rail} is not mapped, so not watched" for rail in report["unwatched_rails"]]
     lines += [f"problem: {problem}" for problem in report["problems"]]
     for line in lines:

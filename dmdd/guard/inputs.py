@@ -119,7 +119,7 @@ class Inputs:
         self, names: tuple[str, ...], values: list[float | None]
     ) -> list[float | None]:
         return [
-            self._board.light.ratio_at(value) if name == LIGHT and value is not None else value
+            self._board.light_ratio_at(value) if name == LIGHT and value is not None else value
             for name, value in zip(names, values, strict=True)
         ]
 

@@ -44,7 +44,7 @@ class StatusView:
         board, core, inputs = self._board, self._core, self._inputs
         values = {name: round(value, 6) for name, value in inputs.readings(now_s).items()}
         rails = self._limits["rail_volts"]
-        light_ratio = board.light.ratio_at(values[LIGHT]) if LIGHT in values else None
+        light_ratio = board.light_ratio_at(values[LIGHT]) if LIGHT in values else None
         celsius = values.get(self._thermal.signal)
         if celsius is not None:
             assumed = light_ratio if light_ratio is not None and core.state in SHOWING else 1.0

@@ -67,13 +67,6 @@ class Chip:
 
     sample_s = 0.0  # for this long, a read may give the same sample again
 
-    def survey(self, channel: str) -> float:
-        """Bring `sample_s` up to date, and return the most that a voltage channel can read.
-
-        Only a kernel driver has anything to tell. This starts no conversion.
-        """
-        return inf
-
     def read(self, channels: Sequence[str]) -> list[Reading]:
         """Read each channel once. Override this where one transfer serves several."""
         readings: list[Reading] = []

@@ -41,6 +41,7 @@ class ChipFault:
     # "harmless": the driver rides it out, and no wrong value gets through.
     effect: Literal["fault", "warning", "lost", "harmless"]
     subject: str | None = None
+    late_s: float = 0.0  # the driver looks for it only this often
 
 
 class ChipModel(Generic[S]):

@@ -36,11 +36,7 @@ def fill_in(table: dict[str, Any], example: str) -> None:
         chips["controller"]["opcodes"] = {**SIMULATOR_OPCODES}
         _follow_light(table, "dimming", 0xFFFF)
     if example == "DLP391TP":
-        chips["controller"] = {
-            "driver": "dlpc84xx",
-            "bus": "/dev/i2c-3",
-            "address": SIMULATOR_I2C_ADDRESS,
-        }
+        chips["controller"] = {"driver": "dlpc84xx", "bus": "/dev/i2c-3"}
         table["park"].append({"driver": "controller", "chip": "controller", "backup": True})
     if example in ("DLP391TP", "DLP230NP"):
         chips["controller"]["full_led_currents"] = [*SIMULATOR_LED_CURRENTS]

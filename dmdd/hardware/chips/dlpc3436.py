@@ -6,12 +6,13 @@ It has no park command. Its curtain and mirror lock hold the mirrors landed, whi
 import contextlib
 import struct
 from collections.abc import Mapping, Sequence
+from math import inf
 from typing import Literal
 
 from pydantic import Field
 
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, NotReadyError, ReadError
-from dmdd.hardware.common.flags import REREADS, Bit, Severity, severities
+from dmdd.hardware.common.flags import REREADS, Bit, Severity, mask, names_in, severities
 from dmdd.hardware.common.fleeting import SUMMARY, TRANSIENT, FleetingErrors
 from dmdd.hardware.common.i2c import I2cAddress
 from dmdd.hardware.common.led_controller import (
@@ -69,6 +70,13 @@ BITS = {
 }
 LEDS_ON = 0x0700
 STATE_MASK = LEDS_ON | 0x0300_0000 | 1 << 36  # also the actuator's drive, and a flash erase
+# Warnings that only the short status has. A read clears them, so one sight of each must do.
+SHORT_ONLY = {name: BITS[name] for name in ("communication_error", "flash_error")}
+SHORT_ONLY_MASK = mask(SHORT_ONLY)
+ERRORS_MASK = mask(BITS)
+# TI warns that constant polling of the short status slows the controller.
+SHORT_STATUS_PERIOD_S = 1.0
+_LET_GO = "the controller's status reads all ones: it has let go of the bus"
 
 
 class Dlpc3436Settings(LedControllerSettings):
@@ -101,13 +109,24 @@ class Dlpc3436(LedController):
     def __init__(self, settings: Dlpc3436Settings, ports: Ports, clock: Clock) -> None:
         super().__init__(settings, ports, clock, ready_level=0)
         self._errors = FleetingErrors(self._read_errors, BITS, STATE_MASK)
+        self._short = self._system = 0  # as last read, each at its place in the word
+        self._short_due_s = -inf
+        self._short_changed = False
+        # What reads have cleared on the chip, and nobody has been told of yet.
+        self._owed_errors = self._owed_warnings = 0
 
     def status(self) -> ChipStatus:
-        self.check_ready()
+        try:
+            self.check_ready()
+        except OSError:
+            self._short_due_s = -inf  # it may be booting when it is back
+            raise
         names = self._errors.raised()
-        word = self._errors.word
+        news, self._owed_warnings = self._owed_warnings, 0
+        word = self._errors.word | news | self._short & SHORT_ONLY_MASK
+        names += names_in(word, SHORT_ONLY)
         raw = {"short_status": word >> 32, "system_status": word & 0xFFFF_FFFF}
-        if "communication_error" in names:
+        if "communication_error" in names_in(news, SHORT_ONLY):
             with contextlib.suppress(OSError):  # the flags above may not come again
                 detail = self._ask(COMMUNICATION_STATUS)
                 raw.update(communication_status=detail[4], refused_opcode=detail[5])
@@ -135,15 +154,34 @@ class Dlpc3436(LedController):
         )
 
     def _read_errors(self) -> int:
-        short = self._ask(SHORT_STATUS)[0]
-        if short & RUNNING != RUNNING:
-            raise NotReadyError(f"the controller is booting: its short status is {short:#04x}")
+        """The system status holds every fault. The short one is its witness, read on a change."""
+        due_s, self._short_due_s = self._short_due_s, -inf  # after any failure, it comes first
+        if is_due := self._clock.monotonic() >= due_s:
+            self._read_short()
+            due_s = self._clock.monotonic() + SHORT_STATUS_PERIOD_S
         system = int.from_bytes(self._ask(SYSTEM_STATUS), "little")
-        if short == 0xFF or system == 0xFFFF_FFFF:
-            raise ReadError("the controller's status reads all ones: it has let go of the bus")
+        if system == 0xFFFF_FFFF:
+            raise ReadError(_LET_GO)
+        self._owed_errors |= system & ERRORS_MASK
         if not system:
             self.check_identity()  # a data line that is stuck low reads the same
-        return short << 32 | system
+        if not is_due and (self._short_changed or (system ^ self._system) & ERRORS_MASK):
+            self._read_short()
+        self._system, self._short_due_s = system, due_s
+        owed, self._owed_errors = self._owed_errors, 0
+        return (self._short | system | owed) & ~SHORT_ONLY_MASK
+
+    def _read_short(self) -> None:
+        short = self._ask(SHORT_STATUS)[0]
+        if short == 0xFF:
+            raise ReadError(_LET_GO)
+        if short & RUNNING != RUNNING:
+            self._owed_errors = self._owed_warnings = 0
+            raise NotReadyError(f"the controller is booting: its short status is {short:#04x}")
+        self._short_changed = bool((short << 32 ^ self._short) & ERRORS_MASK)
+        self._short = short << 32
+        self._owed_errors |= self._short & ERRORS_MASK
+        self._owed_warnings |= self._short & SHORT_ONLY_MASK
 
     def _ask(self, request: bytes) -> bytes:
         length = REPLY_LENGTHS[request]

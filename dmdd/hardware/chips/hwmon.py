@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field
 
 from dmdd.hardware.attributes import read_number, read_optional
-from dmdd.hardware.chip import Channel, Chip, PeggedError, ReadError
+from dmdd.hardware.chip import Channel, PeggedError, ReadError
 from dmdd.hardware.common.sysfs import FLAG_STANDS, SysfsSensor, SysfsSensorSettings
 from dmdd.hardware.common.tmp401 import FAMILY, ResetWatch
 from dmdd.hardware.ports import Folder, Ports
@@ -79,7 +79,7 @@ class Hwmon(SysfsSensor):
         if source.is_voltage:
             if value >= self._pegged_volts:
                 raise PeggedError(channel, value)
-        elif source.resets and self._name in FAMILY:
+        elif source.resets and self.kernel_name in FAMILY:
             source.resets.check(value, FLAG_STANDS * self.sample_s)
         return value
 
@@ -106,7 +106,7 @@ class Hwmon(SysfsSensor):
 class HwmonSettings(SysfsSensorSettings):
     driver: Literal["hwmon"] = Field(description="A sensor with a kernel hwmon driver.")
 
-    def open(self, ports: Ports, clock: Clock) -> Chip:
+    def open(self, ports: Ports, clock: Clock) -> SysfsSensor:
         return Hwmon(ports.folder(self.path), self, clock)
 
     def channel(self, name: str) -> Channel:

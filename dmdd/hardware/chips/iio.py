@@ -9,7 +9,7 @@ from typing import Literal
 from pydantic import Field
 
 from dmdd.hardware.attributes import read_number, read_optional
-from dmdd.hardware.chip import Channel, Chip, PeggedError, ReadError
+from dmdd.hardware.chip import Channel, PeggedError, ReadError
 from dmdd.hardware.common.sysfs import SysfsSensor, SysfsSensorSettings
 from dmdd.hardware.ports import Folder, Ports
 from dmdd.system.clock import Clock
@@ -122,11 +122,11 @@ class Iio(SysfsSensor):
         if bits := re.match(r"[bl]e:([su])([1-9][0-9]?)/", layout):
             codes = 1 << int(bits[2])
             return (-codes // 2, codes // 2 - 1) if bits[1] == "s" else (-inf, codes - 1)
-        if self._name in ADS1015_FAMILY:
+        if self.kernel_name in ADS1015_FAMILY:
             step = read_number(self._folder, scale) if isinstance(scale, str) else scale
-            short = self._name == "tla2024" or step > LARGEST_16_BIT_SCALE
+            short = self.kernel_name == "tla2024" or step > LARGEST_16_BIT_SCALE
             return (-2048, 2047) if short else (-32768, 32767)
-        return -inf, TOP_CODES.get(self._name, inf)
+        return -inf, TOP_CODES.get(self.kernel_name, inf)
 
     def _text(self, name: str) -> str:
         try:
@@ -150,7 +150,7 @@ class IioSettings(SysfsSensorSettings):
         "driver's.",
     )
 
-    def open(self, ports: Ports, clock: Clock) -> Chip:
+    def open(self, ports: Ports, clock: Clock) -> SysfsSensor:
         return Iio(ports.folder(self.path), self)
 
     def channel(self, name: str) -> Channel:

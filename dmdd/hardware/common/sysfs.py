@@ -1,5 +1,6 @@
 """What the chips behind a kernel driver have in common."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -8,7 +9,8 @@ from pydantic import Field
 from dmdd.hardware.attributes import read_number
 from dmdd.hardware.chip import Channel, Chip, ChipSettings
 from dmdd.hardware.common.tmp401 import FAMILY
-from dmdd.hardware.ports import Folder
+from dmdd.hardware.ports import Folder, Ports
+from dmdd.system.clock import Clock
 from dmdd.wire.signals import Unit
 
 T = TypeVar("T")
@@ -60,6 +62,9 @@ class SysfsSensorSettings(SysfsChipSettings):
         description="The chip, as in `tmp411`. Default: the folder's `name`.",
     )
 
+    @abstractmethod
+    def open(self, ports: Ports, clock: Clock) -> "SysfsSensor": ...
+
     def sample_s(self) -> float:
         known_ms = SAMPLE_MS.get((self.kernel_name or "").lower(), 0)
         return (known_ms if self.sample_ms is None else self.sample_ms) / 1000
@@ -75,12 +80,13 @@ class SysfsSensor(Chip):
         self.sample_s = settings.sample_s()
         self._folder = folder
         self._settings = settings
-        self._name = (settings.kernel_name or "").lower()
+        self.kernel_name = (settings.kernel_name or "").lower()
         self._full_scale_volts = settings.full_scale_volts or float("inf")
         self._pegged_volts = self._full_scale_volts * PEGGED_SHARE
         self._reads_until_look = 0
 
     def survey(self, channel: str) -> float:
+        """Ask about the chip, with no conversion. Return the most that a voltage can read."""
         self._look()
         return self._full_scale_volts
 
@@ -90,13 +96,13 @@ class SysfsSensor(Chip):
         folder = self._folder
         if not self._settings.kernel_name:
             name = self._hint(lambda: folder.read("name").decode(errors="replace"))
-            self._name = (name or "").strip().lower() or self._name
+            self.kernel_name = (name or "").strip().lower() or self.kernel_name
         if self._settings.sample_ms is None:
             interval_ms = self._hint(lambda: read_number(folder, "update_interval"))
             if interval_ms is not None and 0 <= interval_ms <= LONGEST_SAMPLE_MS:
                 self.sample_s = interval_ms / 1000
             elif self._reads_until_look or not self.sample_s:
-                self.sample_s = SAMPLE_MS.get(self._name, 0) / 1000
+                self.sample_s = SAMPLE_MS.get(self.kernel_name, 0) / 1000
 
     def _hint(self, read: Callable[[], T]) -> T | None:
         """Trouble with these attributes costs no reading. They are tried again at the next."""

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping
+from dataclasses import replace
 
 from dmdd.hardware.chips import dlpc3436 as chip
 from dmdd.sim.chips.common.led_controller import CYCLE_PERCENT, LedControllerModel
@@ -18,8 +19,13 @@ class Dlpc3436Model(LedControllerModel[chip.Dlpc3436Settings]):
     one_off_flag = "sequence_abort"
 
     def faults(self) -> Mapping[str, ChipFault]:
+        faults = super().faults()
+        in_short_status = {name for name, bit in self.bits.items() if bit.number >= 32}
         return {
-            **super().faults(),
+            **{
+                n: replace(f, late_s=1.0 * (f.subject in in_short_status))
+                for n, f in faults.items()
+            },
             "wrong-chip": ChipFault("a DLPC3433 has the address", "lost"),
             "automatic-currents": ChipFault("the controller sets the LED currents", "harmless"),
         }

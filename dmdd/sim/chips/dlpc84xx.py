@@ -12,7 +12,8 @@ from dmdd.sim.model import ChipFault, MalformedTraffic
 _DUTIES = struct.pack("<3I12x", *(percent << 23 for percent in CYCLE_PERCENT))
 _HEALTHY_STATUS = (chip.INITIALISED | chip.LOCKED_AND_LIT) >> 40
 _REPLY_HEADER = 0x31  # with a length and a checksum
-_EXECUTION_FAILED = 10
+_UNKNOWN_COMMAND, _EXECUTION_FAILED = 2, 10
+_UNLISTED = (0xEF, 0x4E, 0x47)  # in the DLPC8445's guide
 
 
 class Dlpc84xxModel(LedControllerModel[chip.Dlpc84xxSettings]):
@@ -34,6 +35,7 @@ class Dlpc84xxModel(LedControllerModel[chip.Dlpc84xxSettings]):
             "refusing": ChipFault("every command fails", "lost"),
             "busy": ChipFault("each reply is ready only at the second read", "harmless"),
         }
+        faults["unknown-commands"] = ChipFault("the firmware lacks EFh, 4Eh and 47h", "harmless")
         if self.settings.temperature_step_celsius:
             faults["shorted-diode"] = ChipFault("the sense diode is shorted", "lost", "remote")
         return faults
@@ -54,6 +56,9 @@ class Dlpc84xxModel(LedControllerModel[chip.Dlpc84xxSettings]):
         if "boot-rom" in self.active and opcode != op.MODE and self._said_boot_rom:
             raise MalformedTraffic(f"op-code {opcode:#04x} was sent to the boot ROM")
         self._busy_reads = int("busy" in self.active)
+        if "unknown-commands" in self.active and opcode in _UNLISTED:
+            refusal = struct.pack("<BHB", _REPLY_HEADER | op.REPLY_ERROR, 1, _UNKNOWN_COMMAND)
+            return refusal + bytes(header == op.READ_HEADER)
         if header == op.READ_HEADER:
             reply = self._read(opcode, data)
         elif header == op.WRITE_HEADER:

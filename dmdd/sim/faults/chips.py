@@ -51,7 +51,7 @@ def _own_fault(twin: Twin, chip: str, name: str, failure: ChipFault) -> Fault | 
             at_once(inject),
             "latch" if failure.effect == "fault" else "warning",
             (f"{chip}_{failure.subject}",),
-            budgets.seeing_s(board, chip) + second_look_s,
+            budgets.seeing_s(board, chip) + second_look_s + failure.late_s,
             parts=(chip,),
             seen_on=frozenset([bus]),
         )

@@ -131,7 +131,12 @@ def _flags_row(board: Board, name: str, status: ChipStatus | OSError, parked: bo
     if isinstance(status, OSError):
         return _unread(Row(source), board.chips[name], status, parked)
     verdict: Verdict = "fault" if status.faults else "warning" if status.warnings else "ok"
-    return Row(source, verdict, detail=", ".join([*status.faults, *status.warnings]) or None)
+    details = [*status.faults, *status.warnings]
+    details += [key.replace("_", " op-code ") for key in status.raw if key.startswith("lacks_")]
+    parks = any(output.driver == "controller" and output.chip == name for output in board.park)
+    if parks and "lacks_efh" in status.raw:
+        verdict, details = "error", [*details, "so it cannot be a park output"]
+    return Row(source, verdict, detail=", ".join(details) or None)
 
 
 def _pin_row(board: Board, name: str, asserted: bool | OSError, parked: bool) -> Row:

@@ -48,7 +48,7 @@ def test_each_injected_fault_has_its_stated_effect(setup, name):
     assert rig.flags() == ([], [])
     before = readings(rig, setup)
     rig.model.inject(name)
-    first, second = rig.poll(), rig.poll()
+    first, second = rig.poll(0.05 + fault.late_s), rig.poll()
     if fault.effect == "fault":
         assert first.faults == (fault.subject,)
     elif fault.effect == "warning":

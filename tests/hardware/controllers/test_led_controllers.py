@@ -12,7 +12,7 @@ from dmdd.hardware.chip import NotReadyError, ReadError
 from dmdd.hardware.chips.dlpc84xx.link import Link, checksum, packet, parse_reply
 from dmdd.sim.model import MalformedTraffic
 from dmdd.system.clock import FakeClock
-from tests.support.hardware.controllers import SETUPS, Tapped, refusal
+from tests.support.hardware.controllers import SETUPS, Tapped
 from tests.support.hardware.wiring import OnePort
 
 both = pytest.mark.parametrize("setup", ["dlpc3436", "dlpc84xx"])
@@ -221,8 +221,62 @@ def test_a_dlpc84xx_temperature_is_signed_and_needs_its_scale():
         Tapped("dlpc84xx", temperature_step_celsius=None).settings.channel("remote")
 
 
-def test_a_dlpc84xx_has_no_default_address():
-    assert "needs address, with no default: see the DLPC8445" in refusal("dlpc84xx", {"bus": 1})
+def test_a_dlpc84xx_has_its_guides_address():
+    assert type(Tapped("dlpc84xx").settings)(driver="dlpc84xx", bus=1).address == 0x36 >> 1
+
+
+def test_a_dlpc84xx_works_without_the_commands_that_it_does_not_know():
+    rig = Tapped("dlpc84xx")
+    rig.model.inject("unknown-commands")
+    status = rig.poll()
+    assert (status.faults, status.parked, status.raw["lacks_efh"]) == ((), None, 1)
+    rig.tap.sent.clear()
+    rig.model.inject("dmd-training")
+    assert rig.flags() == (["dmd_training"], [])
+    rig.chip.set_parked(False)
+    with pytest.raises(ReadError, match="no park command"):
+        rig.chip.set_parked(True)
+    assert not {frame[1] for frame in rig.tap.sent} & {0xEF, 0x4E, 0x47}
+
+
+def test_one_refusal_does_not_end_the_watch_on_the_pmic():
+    rig, refusals = Tapped("dlpc84xx"), [b"\x71\x01\x00\x02\0"]
+    rig.tap.alter = lambda sent, reply: refusals.pop() if sent[1] == 0x4E and refusals else reply
+    assert rig.flags() == ([], []) and not refusals
+    rig.model.inject("pmic-dmd")
+    assert rig.flags()[0] == ["pmic_dmd"]
+
+
+@pytest.mark.parametrize("standing", ["automatic-currents", "sequence-bin-missing"])
+def test_a_dlpc3436s_short_status_is_read_about_once_a_second(standing):
+    rig = Tapped("dlpc3436")
+    rig.model.inject(standing)
+    for _ in range(200):
+        rig.poll(0.05)
+    assert 9 <= rig.tap.sent.count(b"\xd0") <= 11
+
+
+@pytest.mark.parametrize("failing", [None, b"\xd1", b"\xd0"])
+def test_what_a_read_clears_on_a_dlpc3436_is_not_lost(failing):
+    rig, failures = Tapped("dlpc3436"), [failing]
+    rig.poll()
+    rig.model.until_read |= 1 << 33
+    rig.model.inject("one-off-error")
+    write = rig.tap.write
+
+    def fail_once(data):
+        if data in failures:
+            failures.clear()
+            raise OSError(errno.EREMOTEIO, "stray")
+        write(data)
+
+    rig.tap.write = fail_once
+    status = rig.poll(1.0 if failing == b"\xd1" else 0.05)
+    if failing:
+        assert isinstance(status, OSError)
+        status = rig.poll()
+    assert status.faults == ("sequence_abort",)
+    assert "communication_error" in status.warnings
 
 
 def test_a_dlpc84xx_refusal_and_a_lasting_busy_are_named():

@@ -1,15 +1,17 @@
 """The DLPC84xx's flags, its table in the board file, and its driver."""
 
+import contextlib
 import struct
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from dmdd.hardware.chip import Channel, Chip, ChipStatus, Command, NotReadyError, ReadError
 from dmdd.hardware.chips.dlpc84xx import link as op
-from dmdd.hardware.common.flags import REREADS, Bit, Severity, require, severities
+from dmdd.hardware.common.flags import REREADS, Bit, Severity, severities
 from dmdd.hardware.common.fleeting import SUMMARY, TRANSIENT, FleetingErrors
+from dmdd.hardware.common.i2c import I2cAddress
 from dmdd.hardware.common.led_controller import (
     Cycle,
     LedController,
@@ -71,14 +73,10 @@ STATE_MASK = 1 << 37 | 0xFF << 48 | LOCKED_AND_LIT  # also the PMIC's PROJ_ON in
 
 class Dlpc84xxSettings(LedControllerSettings):
     driver: Literal["dlpc84xx"] = Field(description="A DLPC8445 family controller.")
+    address: I2cAddress = Field(0x1B, description="0x1b, or 0x1a with TSTPT_2 high.")
     temperature_step_celsius: float | None = Field(
         None, ge=1 / 256, le=1, description=f"One step of op-code 0x9c's reply, from {DOCUMENT}."
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _require(cls, table: Any) -> Any:
-        return require(table, ("address",), DOCUMENT)
 
     def open(self, ports: Ports, clock: Clock) -> Chip:
         return Dlpc84xx(self, ports, clock)
@@ -105,7 +103,11 @@ class Dlpc84xxSettings(LedControllerSettings):
         return super().commands() | {"park"}
 
     def notes(self) -> list[str]:
-        return [f"the commands are the DLPC843x's: compare them with {DOCUMENT}", *super().notes()]
+        return [
+            f"the commands are the DLPC843x's: compare them with {DOCUMENT}. `dmdd probe` shows "
+            "whether the chip lacks the park command or its PMIC's status",
+            *super().notes(),
+        ]
 
     def _reads_s(self, *opcodes: int) -> float:
         return sum(self.wire_s(6, 4 + op.READS[opcode]) for opcode in opcodes)
@@ -117,6 +119,7 @@ class Dlpc84xx(LedController):
         self._link = op.Link(self._i2c, clock)
         self._errors = FleetingErrors(self._read_errors, BITS, STATE_MASK)
         self._step_celsius = settings.temperature_step_celsius
+        self._unknown: set[int] = set()  # the op-codes that this firmware lacks
 
     def status(self) -> ChipStatus:
         self.check_ready()
@@ -125,11 +128,15 @@ class Dlpc84xx(LedController):
         names = self._errors.raised()
         word = self._errors.word
         raw = {"errors": word & 0xFFFF_FFFF, "pmic": word >> 32 & 0xFF, "status": word >> 40}
+        raw |= {f"lacks_{opcode:02x}h": 1 for opcode in sorted(self._unknown)}
         return self.finish_status(names, raw, parked)
 
     def set_parked(self, parked: bool) -> None:
         self.check_ready()
-        self._link.write(op.SEQUENCER, b"\0" if parked else b"\1")
+        if op.SEQUENCER not in self._unknown:
+            self._link.write(op.SEQUENCER, b"\0" if parked else b"\1")
+        elif parked:
+            raise op.UnknownCommandError("this firmware has no park command, op-code 0xef")
 
     def read_channel(self, channel: str) -> float:
         assert self._step_celsius, "the settings refuse this channel without it"
@@ -138,6 +145,7 @@ class Dlpc84xx(LedController):
 
     def check_identity(self) -> None:
         if self._link.read(op.MODE)[0] & 0x07 != MAIN_APPLICATION:
+            self._unknown.clear()  # other firmware may come up
             raise NotReadyError("the controller is in its boot code")
 
     def read_currents(self) -> Sequence[int]:
@@ -156,14 +164,25 @@ class Dlpc84xx(LedController):
         cyan, magenta, yellow = (time / 2 for time in mixed)
         return shares(red + magenta + yellow, green + cyan + yellow, blue + cyan + magenta)
 
-    def _sequencer_is_off(self) -> bool:
-        return not self._link.read(op.SEQUENCER)[0] & 1
+    def _sequencer_is_off(self) -> bool | None:
+        reply = self._read_if_known(op.SEQUENCER)
+        return None if reply is None else not reply[0] & 1
+
+    def _read_if_known(self, opcode: int) -> bytes | None:
+        """For what the DLPC8445's guide does not list. One refusal could be noise."""
+        if opcode not in self._unknown:
+            for _ in range(1 + REREADS):
+                with contextlib.suppress(op.UnknownCommandError):
+                    return self._link.read(opcode)
+            self._unknown.add(opcode)
+        return None
 
     def _read_errors(self) -> int:
         status = self._link.read(op.STATUS)
-        data = self._link.read(op.ERRORS) + self._link.read(op.PMIC_STATUS) + status
+        errors = self._link.read(op.ERRORS)
+        data = errors + (self._read_if_known(op.PMIC_STATUS) or b"\0") + status
         word = int.from_bytes(data, "little")
-        mode = self._link.read(op.RUNNING_MODE)[0]
+        mode = (self._read_if_known(op.RUNNING_MODE) or b"\0")[0]
         for name, modes in RUNNING_MODES.items():
             word |= (mode in modes) << BITS[name].number
         # A boot that has failed never ends, and its errors are the ones that matter most.

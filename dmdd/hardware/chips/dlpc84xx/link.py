@@ -52,6 +52,11 @@ REFUSALS = {
     11: "wrong reply length",
     12: "buffer full",
 }
+UNKNOWN_COMMAND = 2
+
+
+class UnknownCommandError(ReadError):
+    """This firmware does not have the op-code."""
 
 
 def checksum(data: bytes) -> int:
@@ -72,7 +77,8 @@ def parse_reply(reply: bytes, opcode: int, length: int) -> bytes:
         )
     if reply[0] & REPLY_ERROR:
         reason = REFUSALS.get(reply[3], f"error {reply[3]}")
-        raise ReadError(f"the controller refused op-code {opcode:#04x}: {reason}")
+        kind = UnknownCommandError if reply[3] == UNKNOWN_COMMAND else ReadError
+        raise kind(f"the controller refused op-code {opcode:#04x}: {reason}")
     size = int.from_bytes(reply[1:3], "little")
     if size != length or len(reply) < 3 + length:
         raise ReadError(
