@@ -92,9 +92,9 @@ class Engine:
 
         With `direct`, a park is written by this very thread, which a hung output then keeps.
         """
-        kept = self._core.kept()
-        self._mark.set(self._core.fault, kept.locked, kept.suspect, self._parker.trouble)
-        lit = self._core.state in LIT
+        core = self._core
+        self._mark.set(core.fault, core.recovery.kept.locked, core.suspect, self._parker.trouble)
+        lit = core.state in LIT
         if lit == self._lit:
             self._report(actions, now_s, request, now_s)
             return

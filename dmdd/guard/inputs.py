@@ -44,7 +44,7 @@ class Inputs:
             # Ahead of the rails, so that a supply that has gone is known before they are judged.
             supplies = vehicle_checks.voltages(board).items()
             if mine := {n: supply for n, supply in supplies if supply.chip == name}:
-                self._add_conditions(bus, name, chip, mine)
+                self._add_conditions(bus, name, chip, mine, now_s)
             for rails, signals in sorted(groups.items(), reverse=True):
                 period_ms = safety.rail_period_ms if rails else safety.temperature_period_ms
                 job = SignalJob(name, chip, signals, period_ms / 1000, now_s)
@@ -60,14 +60,19 @@ class Inputs:
                 # A thread each: a line on an expander, or another program's file, can hang.
                 source = condition_source(name)
                 level = SignalSettings(chip=source, channel="level")
-                self._add_conditions(source, source, condition.open(ports), {name: level})
+                self._add_conditions(source, source, condition.open(ports), {name: level}, now_s)
 
     def _add_conditions(
-        self, bus: str, chip_name: str, chip: Chip, signals: Mapping[str, SignalSettings]
+        self,
+        bus: str,
+        chip_name: str,
+        chip: Chip,
+        signals: Mapping[str, SignalSettings],
+        now_s: float,
     ) -> None:
         sources = {condition_source(name): signal for name, signal in signals.items()}
         period_s = self._board.safety.rail_period_ms / 1000
-        job = SignalJob(chip_name, chip, sources, period_s, self._clock.monotonic())
+        job = SignalJob(chip_name, chip, sources, period_s, now_s)
         self.condition_jobs.append(job)
         self._job_of.update(dict.fromkeys(sources, job))
         self.add_job(bus, job)

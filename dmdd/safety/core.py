@@ -160,6 +160,11 @@ class Core:
         return self._latching.blame.suspect is not None
 
     @property
+    def suspect(self) -> Fault | None:
+        """That fault, if a kill now should leave it to the next guard."""
+        return self._latching.blame.firm_suspect
+
+    @property
     def due_s(self) -> float:
         if self.state is State.STARTING:
             return min(self._watch.silence.due_s, self._watch.startup.due_s)

@@ -170,6 +170,7 @@ def test_a_kill_after_the_supply_went_leaves_no_latch(tmp_path):
         for _ in range(3):  # the fourth kill of a drive would latch by itself
             car.wait_state("running")
             car.set_supply(5.0)
+            time.sleep(0.002)  # as the rails outlast their supply
             car.sag(0.9)
             assert killer.died()
             car.set_healthy()

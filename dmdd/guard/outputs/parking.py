@@ -65,7 +65,7 @@ class Parker:
         self._reset(clock.monotonic())
 
     def _reset(self, now_s: float) -> None:
-        self.confirmed: bool | None = None
+        self._confirmed: bool | None = None
         self.trouble: str | None = None
         self.undone: str | None = None
         self._due_s = inf
@@ -92,6 +92,12 @@ class Parker:
         if trouble and self.outputs:
             self._expect(self._mains, now_s)
             self.trouble, self._due_s, self._calm_s = trouble, inf, now_s + RETRY_S
+
+    @property
+    def confirmed(self) -> bool | None:
+        """None with no feedback to ask, and False while a write of this park has not returned."""
+        writing = not self.ended and any(output.writing for output in self._driven)
+        return False if writing else self._confirmed
 
     @property
     def released(self) -> bool:
@@ -134,7 +140,7 @@ class Parker:
 
     def is_settled(self, now_s: float) -> bool:
         """Whether a backup would no longer cut into an orderly park."""
-        waiting = self.confirmed is not True and not self._inherited
+        waiting = self._confirmed is not True and not self._inherited
         if not (waiting and any(o.settings.backup and o not in self._driven for o in self.outputs)):
             return True
         wait_s = max(output.settings.confirm_ms for output in self._mains) / 1000
@@ -155,7 +161,7 @@ class Parker:
         if new:
             self._expect(self._driven, now_s)
             self._escalate("; ".join(new), now_s)
-        elif self.confirmed is not False and not failures:
+        elif self._confirmed is not False and not failures:
             # A park that comes and goes keeps its warning, and makes no stream of events.
             if now_s >= self._calm_s and max(self._troubles, self._relapses) < MOST_RELAPSES:
                 self.trouble = None
@@ -177,19 +183,19 @@ class Parker:
             if (witness := self._witnesses.get(output)) is None:
                 continue
             if witness.sees_light(self._began_s, now_s):
-                if output in self._shown or (self._inherited and self.confirmed is None):
+                if output in self._shown or (self._inherited and self._confirmed is None):
                     self._refute(output, now_s)
                 continue
             self._refuted.discard(output)
             if witness.sees_park(self._since_s):
                 self._shown.add(output)
                 parked = True
-        if parked and not self._refuted and (self.confirmed is False or self._inherited):
-            self.confirmed, self._due_s = True, inf
+        if parked and not self._refuted and (self._confirmed is False or self._inherited):
+            self._confirmed, self._due_s = True, inf
 
     def _refute(self, output: Output, now_s: float) -> None:
-        if self.confirmed is not False:
-            self.confirmed, self._since_s = False, now_s
+        if self._confirmed is not False:
+            self._confirmed, self._since_s = False, now_s
             self._due_s = max(now_s, self._rested_s) + output.settings.confirm_ms / 1000
         self._refuted.add(output)
         if output in self._shown:
@@ -211,11 +217,11 @@ class Parker:
         working = [output for output in stage if output not in self._failed]
         # A write to a line is read back. A command is only queued, so it needs its answer.
         sure = any(not isinstance(output.line, ControllerLine) for output in working)
-        in_doubt = not sure or self.confirmed is False
+        in_doubt = not sure or self._confirmed is False
         waits_s = [o.settings.confirm_ms / 1000 for o in working if o.settings.confirm or in_doubt]
         self._due_s = now_s + max(waits_s, default=inf)
         if waits_s:
-            self.confirmed = False
+            self._confirmed = False
 
     def _escalate(self, reason: str, now_s: float) -> None:
         self._due_s = inf

@@ -5,11 +5,12 @@ between it and the park. Its first byte names one of two slots, each with a line
 that is not in use is filled first, so the mark is whole at every instant.
 """
 
-import json
 import mmap
 import os
 import time
 from dataclasses import replace
+from json.encoder import encode_basestring_ascii
+from math import isfinite
 from pathlib import Path
 from typing import Literal
 
@@ -23,7 +24,7 @@ from dmdd.wire.feed import FaultRecord
 MARK_FILE = "mark"
 SLOT_BYTES = 16_384
 MARK_BYTES = 1 + 2 * SLOT_BYTES
-LONGEST_TEXT = 400  # three of them fit a slot, even if every character takes 12 bytes
+LONGEST_TEXT = 220  # six of them fit a slot, even if every character takes 12 bytes
 _STARTS = {ord("A"): 1, ord("B"): 1 + SLOT_BYTES}
 
 
@@ -75,7 +76,7 @@ class Mark:
     def __init__(self, buffer: mmap.mmap | bytearray | None = None, kernel_boot: str = "") -> None:
         self.buffer = bytearray(MARK_BYTES) if buffer is None else buffer
         self.found = _decode(bytes(self.buffer), kernel_boot)
-        self._kernel_boot = kernel_boot
+        self._head = f'{{"version": 1, "kernel_boot": {_text(kernel_boot)}, '
         self._set: object = None
 
     def set(
@@ -84,25 +85,17 @@ class Mark:
         if (latched, locked, suspect, trouble) == self._set:
             return
         self._set = (latched, locked, suspect, trouble)
-        cause = None
+        # By hand, since `json.dumps` would double the time from a reading to its park.
+        cause = "null"
         if fault := latched or suspect:
-            harm = locked if latched else fault.harm
-            cause = {
-                "name": fault.name,
-                "message": fault.message[:LONGEST_TEXT],
-                "signal": fault.signal,
-                "value": fault.value,
-                "time": time.time(),
-                "harm": harm and harm[:LONGEST_TEXT],
-                "latched": latched is not None,
-            }
-        marked = {
-            "version": 1,
-            "kernel_boot": self._kernel_boot,
-            "cause": cause,
-            "trouble": trouble and trouble[:LONGEST_TEXT],
-        }
-        line = json.dumps(marked).encode()[: SLOT_BYTES - 1] + b"\n"
+            value = fault.value if fault.value is not None and isfinite(fault.value) else "null"
+            cause = (
+                f'{{"name": {_text(fault.name)}, "message": {_text(fault.message)}, '
+                f'"signal": {_text(fault.signal)}, "value": {value}, '
+                f'"time": {time.time_ns()}e-9, "harm": {_text(locked if latched else fault.harm)}, '
+                f'"latched": {"true" if latched else "false"}}}'
+            )
+        line = f'{self._head}"cause": {cause}, "trouble": {_text(trouble)}}}\n'.encode()
         slot = ord("B") if self.buffer[0] == ord("A") else ord("A")
         self.buffer[_STARTS[slot] : _STARTS[slot] + len(line)] = line
         self.buffer[0] = slot
@@ -122,6 +115,10 @@ def open_mark(folder: Path, kernel_boot: str) -> Mark:
         return Mark()
     buffer[:] = bytes(buffer)  # takes the page faults now
     return Mark(buffer, kernel_boot)
+
+
+def _text(text: str | None) -> str:
+    return "null" if text is None else encode_basestring_ascii(text[:LONGEST_TEXT])
 
 
 def _decode(content: bytes, kernel_boot: str) -> Marked | None:

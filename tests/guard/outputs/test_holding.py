@@ -1,5 +1,8 @@
 """A park that comes undone, and an output that hangs."""
 
+import itertools
+from types import SimpleNamespace
+
 import pytest
 
 from dmdd.guard.assembly import Assembly
@@ -13,7 +16,7 @@ BACKUP = {**LINE, "path": "/backup", "backup": True}
 
 
 def parked(board, how="fault"):
-    board.started().sensors.values.update({"vbias": 12.0} if how == "fault" else {"diode": 130.0})
+    board.started().sensors.values.update({"vbias": 12.0} if how == "fault" else {"diode": 103.0})
     board.until(how)
     board.sensors.values.update(MIRROR_RAILS_OFF)
     return board.run(1.0)
@@ -182,9 +185,10 @@ def test_a_hung_output_brings_in_the_backup_and_loses_neither_the_latch_nor_the_
 def test_with_no_backup_a_slow_write_is_given_100_ms(for_s, warnings):
     board = ScriptedBoard().started()
     board.sensors.values["vbias"] = 12.0
-    seen = hang(board, board.line, "bus-1", for_s, lambda board: list(board.warnings))
+    seen = hang(board, board.line, "bus-1", for_s, lambda board: board.status)
     board.until("fault")
-    assert seen == [warnings]
+    assert [warning["name"] for warning in seen[0]["warnings"]] == warnings
+    assert (seen[0]["park_confirmed"], board.run(0.1).status["park_confirmed"]) == (False, None)
 
 
 def test_a_release_that_hangs_latches_and_ends_parked():
@@ -202,3 +206,11 @@ def test_a_hung_heartbeat_delays_no_park():
     board.ports.lines["/beat"].set = lambda on: pytest.fail("written by another thread")
     board.run(0.3).sensors.values["vbias"] = 12.0
     assert board.until("fault") <= 0.005 + 1e-9 and not board.line.on
+
+
+def test_a_supply_is_read_before_its_rails_on_a_clock_that_moves():
+    supply = {"driver": "signal", "chip": "board", "channel": "in9", "min_volts": 8.5}
+    board = ScriptedBoard(conditions={"supply": supply})
+    clock = SimpleNamespace(monotonic=itertools.count().__next__)
+    poller = Assembly(board.board, board.ports, clock).inputs.pollers["bus-1"]
+    assert min(poller.jobs, key=lambda job: job.due_s).names == ("condition_supply",)
