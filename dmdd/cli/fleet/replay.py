@@ -78,9 +78,7 @@ def _replay(archive: "Reader", box: dict[str, Any], thresholds: tuple[str, ...])
         outcome, found = what_if(record, rules)
     except Unavailable:
         raise
-    except (
-        Exception
-    ) as error:  # the rules are a vehicle's, and one bad record must not end the rest
+    except Exception as error:  # one vehicle's bad record must not end the rest
         return result | {"why": str(error)}
     if found and found.fault:
         result["fault"] = {"name": found.fault.name, "message": found.fault.message}

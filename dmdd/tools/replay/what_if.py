@@ -2,7 +2,7 @@
 
 The recorded park switched rails and chips off, and a core that had not parked would take that for a
 fault. So from the moment that the park shows on the mirror rails, every rail is held at its last
-reading, and no fault of another name counts.
+reading, and no other fault counts. That shows nothing unless the rail at fault had come to rest.
 """
 
 import dataclasses
@@ -11,12 +11,14 @@ from enum import StrEnum, auto
 
 from dmdd.guard.records.recorder import Entry
 from dmdd.safety.rails import in_range
-from dmdd.safety.rules import Rules
+from dmdd.safety.rules import RailRule, Rules
 from dmdd.safety.states import State
 from dmdd.tools.replay.record import Record, sources_of
 from dmdd.tools.replay.rerun import Change, rerun, verdict
+from dmdd.tools.replay.trend import Readings, comes_to_rest
 
 SAME_INSTANT_S = 1e-6
+LEAST_NOISE_SHARE = 0.01  # of a rail's range, so that one step of its converter is no trend
 LONGEST_S = 3600  # a record spans seconds; the ticks of a replay fill whatever it claims
 
 
@@ -26,10 +28,8 @@ class Outcome(StrEnum):
     EARLIER = auto()
     LATER = auto()
     OTHER_FAULT = auto()
-    UNDECIDED = auto()  # the record ends while the core is still waiting
-    NOT_REPRODUCED = (
-        auto()
-    )  # its own thresholds do not bring its fault, so no other's verdict counts
+    UNDECIDED = auto()  # the record ends while the core is waiting, or the rail still moving
+    NOT_REPRODUCED = auto()  # its own thresholds do not bring its fault, so no verdict counts
 
 
 def what_if(record: Record, rules: Rules) -> tuple[Outcome, Change | None]:
@@ -48,11 +48,17 @@ def what_if(record: Record, rules: Rules) -> tuple[Outcome, Change | None]:
     if found and found.fault and found.fault.name != recorded.fault.name:
         if _park_s(changes, found) <= discharge_s:
             return Outcome.OTHER_FAULT, found
+        if _rails_at_fault(rules, found.fault.name):  # only a held reading confirms it
+            return Outcome.UNDECIDED, None
         found = None
     if found is None:
-        last = changes[-1].state if changes else header.start.state
-        waiting = last is State.STARTING or _still_silent(record, park_s)
-        return Outcome.UNDECIDED if waiting else Outcome.PREVENTED, None
+        last = changes[-1] if changes else Change(header.start_s, header.start.state, None)
+        if last.state is State.PARKED:
+            pending = last.at_s + rules.blame_s > times_s[-1]
+        else:
+            pending = last.state is State.STARTING or _still_moving(record, discharge_s)
+        pending = pending or _still_silent(record, park_s)
+        return Outcome.UNDECIDED if pending else Outcome.PREVENTED, None
     if abs(found.at_s - recorded.at_s) <= SAME_INSTANT_S:
         return Outcome.UNCHANGED, found
     return Outcome.EARLIER if found.at_s < recorded.at_s else Outcome.LATER, found
@@ -66,15 +72,44 @@ def _park_s(changes: list[Change], latch: Change) -> float:
 
 def _discharge_s(record: Record, park_s: float) -> float:
     """The last time at which the mirror rails that were sound at the park were all still so."""
-    series, ends_s = record.series(), []
+    series, ends_s = _readings(record), []
     for rail in record.header.rules.rails:
-        readings = [(at_s, volts) for at_s, volts in series.get(rail.name, ()) if volts is not None]
+        readings = series.get(rail.name, [])
         before = [volts for at_s, volts in readings if at_s <= park_s]
         if rail.mirror and before and in_range(rail, before[-1]):
             left = (at_s for at_s, volts in readings if at_s > park_s and not in_range(rail, volts))
             left_s = next(left, math.inf)
             ends_s.append(max(at_s for at_s, _ in readings if at_s < left_s))
     return max(park_s, min(ends_s, default=park_s))
+
+
+def _readings(record: Record) -> dict[str, Readings]:
+    return {
+        name: [(at_s, value) for at_s, value in points if value is not None]
+        for name, points in record.series().items()
+    }
+
+
+def _still_moving(record: Record, until_s: float) -> bool:
+    """Whether a rail that the fault is about might have gone further, but for the park."""
+    series = _readings(record)
+    return not all(
+        comes_to_rest(
+            series.get(rail.name, []),
+            until_s,
+            LEAST_NOISE_SHARE * abs(rail.max_volts - rail.min_volts),
+        )
+        for rail in _rails_at_fault(record.header.rules, record.header.fault.name)
+    )
+
+
+def _rails_at_fault(rules: Rules, fault: str) -> list[RailRule]:
+    paired = {r for d in rules.differences if d.fault_name == fault for r in (d.first, d.second)}
+    return [
+        rail
+        for rail in rules.rails
+        if rail.name in paired or fault in (f"{rail.name}_low", f"{rail.name}_high")
+    ]
 
 
 def _held_from(record: Record, until_s: float) -> Record:

@@ -1,6 +1,7 @@
 """`dmdd fleet replay`, on black boxes in which the park really switches the rails off."""
 
 import json
+import math
 
 import pytest
 
@@ -21,7 +22,10 @@ def recorded(at_fault, before_discharge=None, later=None, conditions=None):
     board.sensors.values.update(before_discharge or {})
     board.run(0.02).sensors.values.update(MIRROR_RAILS_OFF)
     board.run(0.1).sensors.values.update(later or {})
-    board.run(0.7)
+    return box_of(board.run(0.7))
+
+
+def box_of(board):
     guard, fault_s = board.guard, board.happened("fault")[-1].at_s
     window = guard.recorder.window(fault_s - 5, fault_s + 0.5)
     about = {"device": "hud-01", "dmd": "DLP3940S-Q1"}
@@ -48,6 +52,42 @@ def test_what_a_change_would_have_done(file_desk, story, threshold, outcome, con
     file_desk.send(*pieces(recorded(*story, conditions=conditions)))
     (replay,) = file_desk.ask("replay", "--set", threshold)["replays"]
     assert (replay["outcome"], replay["prevented"]) == (outcome, outcome == "prevented")
+
+
+@pytest.mark.parametrize(
+    ("volts_per_s", "floor_volts", "shown_s", "conditions", "outcome"),
+    [
+        (0.2, 0, 0.02, None, "undecided"),
+        (10, 0, 0.02, None, "undecided"),
+        (10, 17.4, 0.2, None, "prevented"),
+        (1000, 17.3, 0, None, "undecided"),  # the rails are off by the next reading
+        (0.85, 0, 0.8, SUPPLY, "undecided"),  # it parks, and the record ends before the latch
+    ],
+)
+def test_a_falling_rail_is_not_taken_to_have_stopped(
+    file_desk, volts_per_s, floor_volts, shown_s, conditions, outcome
+):
+    board = ScriptedBoard(conditions=conditions or {})
+    values = board.sensors.values
+    values["supply"] = 13.0
+    began_s, parked_s = board.started().run(0.3).clock.monotonic(), math.inf
+    while (now_s := board.clock.monotonic()) < parked_s + shown_s:
+        values["vbias"] = max(floor_volts, 18 - volts_per_s * (now_s - began_s))
+        board.step()
+        parked_s = parked_s if board.line.on else min(parked_s, board.clock.monotonic())
+    values.update(MIRROR_RAILS_OFF)
+    file_desk.send(*pieces(box_of(board.run(0.8))))
+    assert file_desk.ask("replay", "--set", "vbias.min_volts=17")["totals"] == {outcome: 1}
+
+
+def test_a_second_rail_that_fails_in_the_last_reading_leaves_it_open(file_desk):
+    board = ScriptedBoard().started().run(0.3)
+    board.sensors.values["vbias"] = 17.3
+    board.run(0.05).sensors.values["vdd"] = 1.0
+    board.step()
+    board.sensors.values.update(MIRROR_RAILS_OFF)
+    file_desk.send(*pieces(box_of(board.run(0.7))))
+    assert file_desk.ask("replay", "--set", "vbias.min_volts=17")["totals"] == {"undecided": 1}
 
 
 def test_a_higher_supply_limit_would_have_put_a_fault_down_to_the_car(file_desk):
