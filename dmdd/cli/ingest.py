@@ -29,6 +29,13 @@ def _group(flags: dict[str, Any], start: str) -> dict[str, Any]:
     "--group", default="dmdd", show_default=True, help="Copies in a group share the work."
 )
 @click.option("--solo", is_flag=True, help="Be the only copy: share nothing, and keep no roster.")
+@click.option(
+    "--sessions",
+    metavar="N",
+    type=click.IntRange(1, 32),
+    default=1,
+    help="Take telemetry on so many, if the broker allows each few messages in flight.",
+)
 @click.option("--listen", metavar="ADDRESS:PORT", help="Serve the bridge's own /metrics.")
 @_file_option("--mqtt-password-file", "The password of the user in --mqtt.")
 @_file_option("--mqtt-ca-file", "The authorities that may sign for the broker.")
@@ -53,6 +60,7 @@ def command(
     topic_prefix: str,
     group: str,
     solo: bool,
+    sessions: int,
     listen: str | None,
     tenant: str | None,
     **flags: Any,
@@ -82,6 +90,8 @@ def command(
         raise InputError("--tenant and the --store flags need --remote-write")
     if archive is None and archive_password_file:
         raise InputError("--archive-password-file needs --archive")
+    if solo and sessions > 1:
+        raise InputError("--sessions share a subscription, so they do not go with --solo")
     work = partial(
         run,
         options.login(mqtt, **_group(flags, "mqtt_")),
@@ -92,4 +102,4 @@ def command(
         prefix=options.topic_prefix(topic_prefix),
     )
     log.configure("ingest")
-    asyncio.run(work(solo=solo))
+    asyncio.run(work(solo=solo, sessions=sessions))

@@ -1,7 +1,8 @@
 """The bridge: which broker sessions this copy holds.
 
-- Its *home* session has a share of the group's telemetry. It takes an abandoned session for that if
-  there is one, so that a restart carries on where it stopped.
+- Each *home* session has a share of the group's telemetry, and a window of its own at the broker.
+  It takes an abandoned session for that if there is one, so that a restart carries on where it
+  stopped.
 - Any other abandoned session it unsubscribes, empties and ends.
 - One copy holds the group's *events* session, which is not shared. So a fault never queues behind
   telemetry, and outlasts a restart of Mosquitto, which forgets shared subscriptions.
@@ -38,7 +39,7 @@ Job = Callable[[Session], Awaitable[None]]
 
 
 class Bridge:
-    def __init__(self, login: Login, group: str, prefix: str, to: Destinations) -> None:
+    def __init__(self, login: Login, group: str, prefix: str, to: Destinations, homes: int) -> None:
         self._login, self._tally = login, to.tally
         self._topics = {
             kind: [topic("+", leaf, prefix) for leaf in leaves]
@@ -51,8 +52,8 @@ class Bridge:
         self._roster = Roster(group, prefix=prefix)
         self._held_alone: set[str] = set()
         self._held: set[str] = set()
-        self._subscribed: dict[str, Session] = {}
-        self._home_name = ""
+        self._subscribed: dict[str, list[Session]] = {kind: [] for kind in self._topics}
+        self._home_names = [""] * homes
 
     async def run(self, *, solo: bool) -> None:
         while True:
@@ -83,18 +84,19 @@ class Bridge:
         )
         async with link.connected(), task_group() as tasks:
             await self._read_roster(link)
-            self._home_name = roster.choose_home(self._home_name)
+            self._home_names = roster.choose_homes(self._home_names)
             take_share = partial(self._listen, "telemetry", self._shares)
             unshared = {"events": roster.events_session, "archive": roster.archive_session}
-            tasks.create_task(self._hold(self._home_name, take_share))
+            for name in self._home_names:
+                tasks.create_task(self._hold(name, take_share))
             while True:
                 for kind, name in unshared.items():
                     if kind in self._topics and roster.can_take(name, self._held):
                         take = partial(self._listen, kind, self._topics[kind])
                         tasks.create_task(self._hold_a_while(name, take))
-                home, abandoned = self._subscribed.get("telemetry"), roster.abandoned(self._held)
-                if home and abandoned:
-                    empty = partial(self._empty, home)
+                homes, abandoned = self._subscribed["telemetry"], roster.abandoned(self._held)
+                if homes and abandoned:
+                    empty = partial(self._empty, homes[0])
                     tasks.create_task(self._hold_a_while(random.choice(abandoned), empty))
                 await link.sleep(random.uniform(*PAUSE_S))
 
@@ -141,12 +143,13 @@ class Bridge:
         # Status is retained, and the whole fleet's is wanted once, not at each connection.
         await session.link.subscribe(topics, qos=1, once=kind == "archive")
         get_logger().info(f"subscribed to {kind}", session=session.name)
-        self._subscribed[kind], self._tally.subscribed[kind] = session, True
+        self._subscribed[kind].append(session)
+        self._tally.subscribed[kind] = True
         try:
             await session.link.sleep(None)
         finally:
-            del self._subscribed[kind]
-            self._tally.subscribed[kind] = False
+            self._subscribed[kind].remove(session)
+            self._tally.subscribed[kind] = bool(self._subscribed[kind])
 
     async def _empty(self, home: Session, abandoned: Session) -> None:
         # Two copies may each take the other for dead. This round trip proves that our home is still

@@ -34,6 +34,7 @@ async def run(
     group: str,
     prefix: str,
     solo: bool,
+    sessions: int,
 ) -> None:
     """Forward messages until SIGTERM or SIGINT."""
     loop = asyncio.get_running_loop()
@@ -55,7 +56,7 @@ async def run(
             to.archive = ArchiveClient(archive, tally)
             await stack.enter_async_context(beside(to.archive.run()))
             await stack.enter_async_context(beside(resend_forever(to.archive, to)))
-        bridge = Bridge(login, group, prefix, to)
+        bridge = Bridge(login, group, prefix, to, sessions)
         if metrics:
             listener = await _bind_metrics(metrics, tally)
             await stack.enter_async_context(beside(listener.run()))

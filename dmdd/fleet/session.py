@@ -12,7 +12,7 @@ from dmdd.system.log import get_logger
 
 SESSION_EXPIRY_S = 7 * 24 * 3600
 WINDOW_MESSAGES = 10_000  # the broker may send this many ahead of their acknowledgements
-WAITING_LIMIT_BYTES = 128 * 2**20  # for large messages, and brokers that overrun the window
+WAITING_LIMIT_BYTES = 32 * 2**20  # many times what is being written; the rest waits at the broker
 DRAIN_POLL_S = 0.25
 BEHIND_S = 10
 
@@ -75,7 +75,7 @@ class Session:
         if self._tally.window != limit < WINDOW_MESSAGES and self._tally.lag_s > BEHIND_S:
             self._tally.window = limit
             get_logger().warning(
-                "behind, and the broker allows few messages in flight. Raise its limit, or run "
-                "more copies",
+                "behind, and the broker allows few messages in flight. Raise its limit, or "
+                "--sessions",
                 in_flight=limit,
             )

@@ -85,3 +85,21 @@ def test_a_narrow_window_is_named_and_its_backlog_shows(broker, vehicles, script
         assert bridge.wait(stored=300).counts()["window_messages"] == 8
     assert scripted.times_ms() == times_ms
     wait_for(lambda: "allows few messages in flight" in bridge.log.read_text())
+
+
+def test_each_session_has_a_window_and_fewer_sessions_lose_nothing(
+    broker, vehicles, scripted, launch
+):
+    payloads, times_ms = series_of(120)
+    scripted.answer = lambda _: 503
+    with NarrowBroker(broker, 8) as narrow:
+        first = launch(narrow.url, scripted.write_url, "--sessions", "4")
+        wait_for(lambda: first.log.read_text().count("subscribed to telemetry") == 4)
+        vehicles.send(*payloads)
+        assert first.wait(waiting_messages=32).counts()["waiting_messages"] == 32
+        first.kill()
+        scripted.answer = lambda _: 204
+        second = launch(narrow.url, scripted.write_url, "--sessions", "2")
+        counts = second.wait(stored=120, drained_sessions_total=2).counts()
+    assert (counts["stored"], counts["lost_sessions_total"]) == (120, 0)
+    assert scripted.times_ms() == times_ms

@@ -13,7 +13,7 @@ import random
 import secrets
 import time
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from dmdd.system.clock import Clock
@@ -77,11 +77,11 @@ class Roster:
         others = self._entries.keys() - {*self._lasting, *held}
         return sorted(filter(self._free, others))
 
-    def choose_home(self, last_home: str) -> str:
-        abandoned = self.abandoned(())
-        if last_home in abandoned:
-            return last_home
-        return random.choice(abandoned or [SESSION_PREFIX + secrets.token_hex(5)])
+    def choose_homes(self, last_homes: Sequence[str]) -> list[str]:
+        """As many as before: the same if they are free, or else abandoned ones, or else new."""
+        free = sorted(self.abandoned(()), key=lambda s: (s not in last_homes, random.random()))
+        new = [SESSION_PREFIX + secrets.token_hex(5) for _ in last_homes]
+        return [*free, *new][: len(last_homes)]
 
     def can_take(self, session: str, held: Collection[str]) -> bool:
         return session not in held and self._free(session)

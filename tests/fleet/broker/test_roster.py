@@ -39,13 +39,15 @@ def test_a_copy_takes_back_its_own_sessions_after_a_break(roster):
     roster.hear(roster.topic(SESSION), roster.claim)
     assert roster.abandoned(held={SESSION}) == []
     roster.hear(roster.topic("dmdd-ingest-other"), RELEASED)
-    assert {roster.choose_home(SESSION) for _ in range(20)} == {SESSION}
+    assert {roster.choose_homes([SESSION])[0] for _ in range(20)} == {SESSION}
+    own, other, *new = roster.choose_homes(["", "", SESSION, ""])
+    assert (own, other, len({own, other, *new})) == (SESSION, "dmdd-ingest-other", 4)
 
 
 def test_no_entry_makes_it_take_a_vehicles_client_id(roster):
     roster.hear(roster.topic("dmdd-hud-01"), RELEASED)
     assert roster.abandoned(held=()) == []
-    assert roster.choose_home("").startswith("dmdd-ingest-")
+    assert roster.choose_homes([""])[0].startswith("dmdd-ingest-")
 
 
 @pytest.mark.parametrize("kind", ["events", "archive"])
