@@ -7,10 +7,13 @@ from typing import Any, TextIO
 _UNPRINTABLE = re.compile(
     r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]|\r(?!\n)"
 )
+_PLAIN = bytes([*b"\t\n", *range(0x20, 0x7F)])
 
 
 def printable(text: str) -> str:
     """`text` with each control character spelt out. JSON stays JSON."""
+    if text.isascii() and not text.encode().translate(None, _PLAIN):
+        return text  # many times as quick, for long output
     return _UNPRINTABLE.sub(_spell, text)
 
 

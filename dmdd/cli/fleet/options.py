@@ -2,9 +2,11 @@
 
 import contextlib
 import functools
+import gc
 import re
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -53,10 +55,11 @@ def asks_archive(dated: str, fault: str | None) -> Decorator:
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(function)
         def command(archive: str, archive_password_file: Path | None, **given: Any) -> None:
-            import_extra("sqlalchemy", "fleet")
-            from dmdd.fleet.archive.database import Database
-            from dmdd.fleet.archive.reader import Reader
-            from dmdd.fleet.archive.selection import Selection
+            with _importing():
+                import_extra("sqlalchemy", "fleet")
+                from dmdd.fleet.archive.database import Database
+                from dmdd.fleet.archive.reader import Reader
+                from dmdd.fleet.archive.selection import Selection
 
             selection = Selection(
                 devices=given.pop("device"),
@@ -71,6 +74,20 @@ def asks_archive(dated: str, fault: str | None) -> Decorator:
         return functools.reduce(lambda f, option: option(f), reversed(options), command)
 
     return decorate
+
+
+@contextlib.contextmanager
+def _importing() -> Iterator[None]:
+    """Modules are no garbage, and searching SQLAlchemy's for it takes a third of a command."""
+    if "sqlalchemy" in sys.modules:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _label(text: str) -> tuple[str, str]:

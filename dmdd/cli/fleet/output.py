@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from itertools import islice
@@ -21,7 +22,7 @@ def print_rows(key: str, rows: Iterable[Mapping[str, object]], **more: object) -
     some = list(islice(remaining, ROWS_AT_ONCE))  # a failing query then prints nothing
     click.echo(_encoded([{**more, key: []}]).removesuffix("]}"), nl=False)
     while some:
-        click.echo(separator + _encoded(some), nl=False)
+        sys.stdout.write(separator + _encoded(some))
         some, separator = list(islice(remaining, ROWS_AT_ONCE)), ",\n"
     click.echo("\n]}")
 

@@ -1,17 +1,21 @@
 """Transactions on an archive, and all that differs between SQLite and PostgreSQL in them."""
 
 import contextlib
+import importlib
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, Table, exc, func, inspect, select
-from sqlalchemy.dialects import postgresql, sqlite
 
 from dmdd.errors import DmddError, InputError
 from dmdd.fleet.archive import schema
 from dmdd.fleet.archive.address import PATIENCE_S, locate
+
+if TYPE_CHECKING:  # each is slow to import, and only one is needed
+    from sqlalchemy.dialects import postgresql, sqlite
 
 _CREATION_LOCK = int.from_bytes(b"dmdd")
 # Waiting mends none of these. libpq gives no code for a failure to connect, only the words.
@@ -25,9 +29,10 @@ class Unavailable(DmddError):
     """The database is down, busy or full. Nothing was written, and a later try may succeed."""
 
 
-def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+def upsert(connection: Connection, table: Table) -> "postgresql.Insert | sqlite.Insert":
     """An INSERT that takes ON CONFLICT."""
-    return (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)  # type: ignore[no-any-return]
+    dialect = importlib.import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
+    return dialect.insert(table)  # type: ignore[no-any-return]
 
 
 class Database:
