@@ -8,12 +8,12 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Select, func, select
 
-from dmdd.fleet.archive import black_boxes, refusals, schema
+from dmdd.fleet.archive import black_boxes, dead_letters, schema
 from dmdd.fleet.archive.database import Database
 from dmdd.fleet.archive.selection import Condition, Selection, among
 
 Row = dict[str, Any]
-ROWS_AT_ONCE = 5000
+ROWS_AT_ONCE = 1000
 VEHICLE_KEYS = (
     *("device", "state", "fault", "fault_message", "fault_time", "last_seen", "guard_up"),
     *("dmd", "version", "array_celsius", "operating_hours", "missing", "discarded_events"),
@@ -105,7 +105,7 @@ class Reader:
         r, chosen = schema.refusals.c, _refusals(selection, reasons)
         whole = func.length(r.payload) == r.size_bytes
         with self._database.writing() as connection:
-            refusals.lock(connection)
+            dead_letters.lock(connection)
             mark = schema.refusals.update().where(*chosen, whole).values(resend_at=0)
             cut = connection.scalar(select(func.count(r.id)).where(*chosen, ~whole))
             return connection.execute(mark).rowcount, cut or 0

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from prometheus_client.core import Metric
 from sqlalchemy import Connection
 
-from dmdd.fleet.archive import black_boxes, events, metrics, refusals
+from dmdd.fleet.archive import black_boxes, dead_letters, events, metrics
 from dmdd.fleet.archive.black_boxes import Piece, Upload
 from dmdd.fleet.archive.database import Database, Unavailable
+from dmdd.fleet.archive.dead_letters import Refusal
 from dmdd.fleet.archive.messages import Arrival, Message, parse
-from dmdd.fleet.archive.refusals import Refusal
 from dmdd.fleet.archive.vehicles import Fleet
 from dmdd.fleet.refusal import Refused
 
@@ -64,19 +64,19 @@ class Archive:
     def refuse(self, refused: Sequence[Refusal]) -> None:
         if refused:
             with self._database.writing() as connection:
-                refusals.add(connection, refused)
+                dead_letters.add(connection, refused)
 
     def resends(self, limit: int = 500) -> list[Arrival]:
         """Refused messages that are to be tried again. No other copy is given them meanwhile."""
         with self._database.reading() as connection:
-            if not refusals.any_due(connection, time.time()):
+            if not dead_letters.any_due(connection, time.time()):
                 return []
         with self._database.writing() as connection:
-            return refusals.lease(connection, time.time(), limit)
+            return dead_letters.lease(connection, time.time(), limit)
 
     def resent(self, arrivals: Sequence[Arrival]) -> None:
         with self._database.writing() as connection:
-            refusals.release(connection, arrivals)
+            dead_letters.release(connection, arrivals)
 
     def metrics(self) -> list[Metric]:
         with self._database.reading() as connection:
@@ -104,7 +104,7 @@ class Archive:
                 refused |= _keep_pieces(connection, pieces)
                 fleet.save()
             filed = [Refusal(arrivals[at], why.reason, str(why)) for at, why in refused.items()]
-            refusals.add(connection, filed)
+            dead_letters.add(connection, filed)
         return [Verdict(refused.get(at), at in news) for at in range(len(arrivals))]
 
 

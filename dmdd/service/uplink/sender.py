@@ -14,9 +14,9 @@ from dmdd.net.backoff import retry_delay_s
 from dmdd.net.tasks import beside
 from dmdd.net.wakeup import Wakeup
 from dmdd.service.uplink.dialler import Dialler
-from dmdd.service.uplink.link import Answer, Fate, Link, Receipt
 from dmdd.service.uplink.outbox import Outbox, Parcel, identity
 from dmdd.service.uplink.outbox_file import Message
+from dmdd.service.uplink.receipts import Answer, Fate, Link, Receipt
 from dmdd.system.log import get_logger
 from dmdd.wire.feed import Notice
 from dmdd.wire.payloads import Leaf, Presence, encode, topic

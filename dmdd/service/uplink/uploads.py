@@ -12,7 +12,7 @@ from pathlib import Path
 from dmdd.board.paths import PathSettings
 from dmdd.guard.records import black_box
 from dmdd.net.backoff import retry_delay_s
-from dmdd.service.uplink.link import Answer, Fate
+from dmdd.service.uplink.receipts import Answer, Fate
 from dmdd.service.uplink.upload_log import Stamp, Upload, UploadLog
 from dmdd.system.log import get_logger
 from dmdd.wire import pieces

@@ -13,7 +13,7 @@ import pytest
 from sqlalchemy import inspect
 
 from dmdd.errors import DmddError, InputError
-from dmdd.fleet.archive import refusals, schema
+from dmdd.fleet.archive import dead_letters, schema
 from dmdd.fleet.archive.database import Database
 from dmdd.fleet.archive.writer import Archive, Arrival, Unavailable
 from tests.fleet.archive.desk import BOX, NOW, Desk, Run, arrival, fleet, pieces
@@ -26,7 +26,7 @@ COPIES = 4
 
 
 def test_copies_that_start_and_write_together_lose_nothing_and_never_deadlock(address, monkeypatch):
-    monkeypatch.setattr(refusals, "KEPT_IN_ALL", 10)
+    monkeypatch.setattr(dead_letters, "KEPT_IN_ALL", 10)
     devices, sent = [f"hud-{number}" for number in range(20)], []
     for device in devices:
         guard, service = Run("guard", device=device), Run("service", device=device)

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from dmdd.fleet.archive import events, refusals
+from dmdd.fleet.archive import dead_letters, events
 from dmdd.fleet.archive.writer import Arrival, Refusal
 from tests.fleet.archive.desk import DAY_S, NOW, Run, arrival, pieces
 
@@ -121,8 +121,8 @@ def test_what_is_refused_is_kept_once_with_its_reason(file_desk, changes, reason
 
 
 def test_a_flood_of_refusals_pushes_out_its_own_and_then_telemetry(desk, monkeypatch):
-    monkeypatch.setattr(refusals, "KEPT_OF_A_TOPIC", 3)
-    monkeypatch.setattr(refusals, "KEPT_IN_ALL", 5)
+    monkeypatch.setattr(dead_letters, "KEPT_OF_A_TOPIC", 3)
+    monkeypatch.setattr(dead_letters, "KEPT_IN_ALL", 5)
     desk.archive.keep([Arrival(TOPIC, b"fault", NOW), Arrival("a/life", b"life", NOW)])
     desk.archive.keep([Arrival("b/life", b"%d" % number, NOW) for number in range(50)])
     assert [kept["payload"] for kept in desk.refused()] == ["fault", "life", "47", "48", "49"]
@@ -142,7 +142,7 @@ def test_a_refused_message_can_be_sent_again(desk, monkeypatch):
     assert "* Waiting for ingest" in desk.run("refused").stdout
     assert archive.resends() == [taken, hopeless]
     assert archive.resends() == []
-    later = time.time() + refusals.LEASE_S + 1
+    later = time.time() + dead_letters.LEASE_S + 1
     monkeypatch.setattr(time, "time", lambda: later)
     assert archive.resends() == [taken, hopeless]  # the copy that had them has died
 

@@ -10,7 +10,7 @@ import stat
 import pytest
 
 from dmdd.service.uplink import uploads
-from dmdd.service.uplink.link import Fate
+from dmdd.service.uplink.receipts import Fate
 from dmdd.service.uplink.upload_log import UploadLog
 from tests.support.servers.mosquitto import Mosquitto, Subscriber
 from tests.support.servers.relay import CONNECT, HANG_UP, PASS, PUBLISH, SWALLOW, Relay

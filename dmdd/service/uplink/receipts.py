@@ -1,4 +1,4 @@
-"""An open connection, and the messages on it that the broker has yet to answer."""
+"""A receipt for each message on an open connection, which the broker's answer settles."""
 
 import asyncio
 import time
