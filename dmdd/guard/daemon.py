@@ -68,7 +68,7 @@ class Guard:
         events, faults = self.parts.events, self.parts.faults
         self._runtime = RuntimeScribe(board, events, faults, observe)
         self._disk = DiskScribe(
-            board, events, faults, observe, self.parts.recorder, self.parts.core.rules
+            board, events, faults, observe, self.parts.recorder, self.parts.core.rules, feed_group
         )
         self.memory = FaultMemory(board, self.parts.lock, events, self.parts.status)
         self._late_mount = LateMount(board, events, self._folders, self._disk, observe)

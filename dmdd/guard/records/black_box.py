@@ -9,12 +9,12 @@ import dataclasses
 import json
 import os
 import re
-import stat
 from pathlib import Path
 
 from dmdd.guard.records.recorder import Entry
 from dmdd.safety.checkpoint import Checkpoint
 from dmdd.safety.rules import Rules
+from dmdd.system.access import READ, SEARCH, grant
 from dmdd.system.durable import write_atomically
 from dmdd.wire.feed import FaultRecord
 
@@ -81,17 +81,13 @@ class Shelf:
         for number in sorted(records)[: -self._keep]:
             (self._folder / records[number]).unlink()
 
-    def share(self) -> None:
-        """Let other users read the records, and nothing else of the guard's.
+    def share(self, group: str) -> None:
+        """Let a group read the records, and nothing else of the guard's.
 
         The service uploads them, and may not join the guard's group, which can command it.
         """
         self._folder.mkdir(parents=True, exist_ok=True)
-        records = (self._folder / name for name in numbered_records(self._folder).values())
-        for path, bits in (
-            (self._folder.parent, stat.S_IXOTH),
-            (self._folder, stat.S_IROTH | stat.S_IXOTH),
-            *((record, stat.S_IROTH) for record in records),
-        ):
-            if (mode := stat.S_IMODE(path.stat().st_mode)) & bits != bits:
-                path.chmod(mode | bits)
+        grant(self._folder.parent, group, SEARCH)
+        grant(self._folder, group, READ | SEARCH)
+        for name in numbered_records(self._folder).values():
+            grant(self._folder / name, group, READ)

@@ -177,6 +177,7 @@ class DiskScribe(Scribe):
         observe: bool,
         recorder: Recorder,
         rules: Rules,
+        feed_group: str | None = None,
     ) -> None:
         super().__init__(
             board, events, faults, observe, "storage", board.paths.guard_state, sync=True
@@ -188,7 +189,7 @@ class DiskScribe(Scribe):
         self._rules = rules
         self.drive: LastingRecord = LastingRecord(self._folder)
         self._lasting: Kept | None = None
-        self._sharing = bool(board.mqtt and board.mqtt.black_boxes)
+        self._uploaders = feed_group if board.mqtt and board.mqtt.black_boxes else None
         self.shelf = black_box.Shelf(self._folder / black_box.FOLDER, board.black_box.keep)
         self.unclean = _exists(self._folder / RUNNING_FILE)
         self._owe_mark(RUNNING_FILE, True)
@@ -292,12 +293,12 @@ class DiskScribe(Scribe):
 
     def _shelve(self, name: str, content: bytes) -> None:
         self.shelf.save(name, content)
-        if self._sharing:
-            self.shelf.share()
+        if self._uploaders:
+            self.shelf.share(self._uploaders)
 
     def _owe_sharing(self) -> None:
-        if self._sharing:
-            self._owed["sharing"] = self.shelf.share
+        if self._uploaders:
+            self._owed["sharing"] = partial(self.shelf.share, self._uploaders)
 
 
 def _is_clear(event: Event) -> bool:

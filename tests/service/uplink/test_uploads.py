@@ -1,6 +1,7 @@
 """Black boxes, from the guard's folder to a subscriber of a real Mosquitto."""
 
 import base64
+import grp
 import gzip
 import os
 import random
@@ -54,13 +55,13 @@ def uploaded(fleet, name=NAME):
     return gzip.decompress(b"".join(data for _, data in sorted(wait_for(whole, name).items())))
 
 
-def test_a_real_faults_box_arrives_and_is_all_that_other_users_can_read(build, broker, fleet):
+def test_a_real_faults_box_arrives_and_is_all_that_the_feeds_group_can_read(build, broker, fleet):
     vehicle = build(table(broker.url), guard=False)
     bench, folder = vehicle.bench, vehicle.board.paths.guard_state
     umask = os.umask(0o027)  # as in the guard's unit
     try:
         shelve(vehicle, "000007-earlier.jsonl", 100)
-        bench.start("guard")
+        bench.start("guard", "--feed-group", grp.getgrgid(os.getgid()).gr_name)
     finally:
         os.umask(umask)
     vehicle.start()
@@ -69,12 +70,12 @@ def test_a_real_faults_box_arrives_and_is_all_that_other_users_can_read(build, b
     name = fleet.wait("events", kind="fault")["detail"]["fault"]["black_box"]
     assert uploaded(fleet, name) == (folder / "black-box" / name).read_bytes()
 
-    def open_to_others():
+    def shared():
         paths = [folder, *folder.rglob("[!.]*")]
-        return {p.name: bits for p in paths if (bits := p.stat().st_mode & stat.S_IRWXO)}
+        assert not any(path.stat().st_mode & stat.S_IRWXO for path in paths)
+        return {path.name for path in paths if "system.posix_acl_access" in os.listxattr(path)}
 
-    wanted = {"guard": 1, "black-box": 5, "000007-earlier.jsonl": 4, name: 4}
-    wait_for(lambda: open_to_others() == wanted)
+    wait_for(lambda: shared() == {"guard", "black-box", "000007-earlier.jsonl", name})
 
 
 def test_nothing_is_uploaded_unless_asked_for(build, broker, fleet):
