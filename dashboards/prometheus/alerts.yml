@@ -4,6 +4,7 @@
 # A recording rule here is a memory: it reads its own last value, and so outlasts the vehicle's
 # series. It looks three days back for that value, which is how long Prometheus may be down.
 groups:
+  # A group's rules run in turn, so those that page at once have one to themselves.
   - name: dmdd
     rules:
       # A reported fault is dated on arrival, and fires at any age, even if it has been cleared.
@@ -33,6 +34,9 @@ groups:
           summary: "{{ $labels.device }} asked for a park, and its board did not confirm it."
           action: Take the unit out of service and check the park line. The DMD may be unprotected.
 
+  - name: dmdd-conditions
+    interval: 1m
+    rules:
       - alert: DmdGuardDown
         expr: max by (device) (dmdd_guard_up) == 0
         for: 6m
@@ -88,7 +92,7 @@ groups:
           summary: "{{ $labels.instance }} cannot be scraped. Its guard may well be running."
           action: Check the service, and that `http.listen` is an address that Prometheus reaches.
 
-  # These read many series of each vehicle, and must not keep a fault's alert waiting.
+  # These read many series of each vehicle.
   - name: dmdd-trends
     interval: 2m
     rules:

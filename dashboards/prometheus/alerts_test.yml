@@ -1,7 +1,7 @@
 # promtool test rules dashboards/prometheus/alerts_test.yml
 rule_files: [alerts.yml]
 evaluation_interval: 1m
-group_eval_order: [dmdd-hourly, dmdd-slow, dmdd-memory, dmdd, dmdd-trends, dmdd-ingest]
+group_eval_order: [dmdd-hourly, dmdd-slow, dmdd-memory, dmdd, dmdd-conditions, dmdd-trends, dmdd-ingest]
 
 tests:
   - name: a latch fires, and its end resolves though the bridged series lingers

@@ -1,7 +1,7 @@
 # Alerts over weeks, an hour a step. A sample's time is its hour, and a vehicle is off at each `_`.
 rule_files: [alerts.yml]
 evaluation_interval: 1h
-group_eval_order: [dmdd-hourly, dmdd-slow, dmdd-memory, dmdd, dmdd-trends, dmdd-ingest]
+group_eval_order: [dmdd-hourly, dmdd-slow, dmdd-memory, dmdd, dmdd-conditions, dmdd-trends, dmdd-ingest]
 
 tests:
   - name: a latch alerts while its vehicle is off, and no more once it is cleared and off again
