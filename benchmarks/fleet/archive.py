@@ -2,9 +2,9 @@
 
 python -m benchmarks.fleet.archive [--vehicles N]
 
-Each vehicle sends telemetry, in batches as ingest does, and one in a hundred a fault. Commits are
-synced. A question is timed in this process, and as a whole `dmdd fleet` command. The peer is the
-bare driver, fetching the same table whole.
+A tenth of them send telemetry, in batches as ingest does, and one in a hundred of those a fault.
+Commits are synced. The rest are copies made in SQL. A question is timed in this process, and then
+as a whole `dmdd fleet` command. The peer is the bare driver, fetching the same table whole.
 """
 
 import argparse
@@ -18,13 +18,17 @@ from functools import partial
 from pathlib import Path
 
 import psycopg
+from sqlalchemy import select
 
+from dmdd.fleet.archive import schema
+from dmdd.fleet.archive.database import Database
 from dmdd.fleet.archive.writer import Archive
 from tests.fleet.archive.desk import Run, arrival, fleet
 from tests.support.bench import DMDD
 from tests.support.servers.postgres import Postgres
 
 BATCH_MESSAGES = 1000
+COPIES = 10
 REPEATS = 3
 QUESTIONS = (
     "status",
@@ -59,7 +63,7 @@ def write(archive, vehicles, uptime_s):
         wall_s, cpu_s = wall_s + time.perf_counter(), cpu_s + time.process_time()
         assert not any(verdict.refused for verdict in verdicts)
         count += len(arrivals)
-    return f"{count / wall_s:,.0f} messages/s, {cpu_s / count * 1e6:.0f} µs of CPU each"
+    return f"{count / wall_s:,.0f} a second, {cpu_s / count * 1e6:.0f} µs of CPU each"
 
 
 def timed(action):
@@ -75,19 +79,32 @@ def ask(words):
     assert fleet(*words).exit_code == 0
 
 
+def multiply(address, copies):
+    """Each vehicle, with its labels and events, under further names."""
+    with closing(Database(address)) as database, database.writing() as connection:
+        for table in (schema.vehicles, schema.labels, schema.events):
+            device = table.c.device
+            rest = [column for column in table.c if column.name not in ("id", "device")]
+            for copy in range(1, copies):
+                rows = select(f"copy{copy}-" + device, *rest).where(device.startswith("hud-"))
+                connection.execute(table.insert().from_select([device, *rest], rows))
+        if connection.dialect.name == "postgresql":
+            connection.exec_driver_sql("ANALYZE")  # as autovacuum soon would
+
+
 def measure(address, connect, vehicles):
     with closing(Archive(address)) as archive, closing(connect(address)) as driver:
         archive.open()
-        print(f"  New vehicles: {write(archive, vehicles, 1)}")
-        print(f"  Known vehicles: {write(archive, vehicles // 5, 2)}")
+        yield "Writing new vehicles", write(archive, vehicles // COPIES, 1)
+        multiply(address, COPIES)
+        yield "Writing known ones", write(archive, vehicles // COPIES, 2)
         whole = timed(lambda: driver.execute("SELECT * FROM vehicles").fetchall())
-        print(f"  The bare driver, every vehicle: {whole}")
-        print(f"  The totals for /metrics: {timed(archive.metrics)}")
-    print(f"  {'':50}{'Query':>10}{'Command':>10}")
+        yield "The bare driver, fetching every vehicle", whole
+        yield "The totals for `/metrics`", timed(archive.metrics)
     for question in QUESTIONS:
         words = [*question.split(), "--archive", address]
         run = partial(subprocess.run, [*DMDD, "fleet", *words], stdout=subprocess.PIPE, check=True)
-        print(f"  {question:50}{timed(partial(ask, words)):>10}{timed(run):>10}", flush=True)
+        yield f"`{question}`", f"{timed(partial(ask, words))}; {timed(run)}"
 
 
 def main():
@@ -95,13 +112,12 @@ def main():
     parser.add_argument("--vehicles", type=int, default=100_000)
     vehicles = parser.parse_args().vehicles
     with tempfile.TemporaryDirectory() as name:
-        file = Path(name, "fleet.sqlite")
-        print(f"SQLite, {vehicles:,} vehicles")
-        measure(str(file), sqlite3.connect, vehicles)
-        print(f"  On disk: {file.stat().st_size / vehicles:,.0f} bytes a vehicle")
-        print(f"PostgreSQL, {vehicles:,} vehicles")
+        in_file = dict(measure(str(Path(name, "fleet.sqlite")), sqlite3.connect, vehicles))
         with Postgres(Path(name), durable=True) as server:
-            measure(server.new_database(), psycopg.connect, vehicles)
+            on_server = dict(measure(server.new_database(), psycopg.connect, vehicles))
+    print(f"| {vehicles:,} vehicles | SQLite | PostgreSQL |\n|---|--:|--:|")
+    for row, figure in in_file.items():
+        print(f"| {row} | {figure} | {on_server[row]} |")
 
 
 if __name__ == "__main__":

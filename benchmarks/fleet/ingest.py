@@ -64,20 +64,32 @@ class Setup(NamedTuple):
     store: str | None
     archive: str | None = None
     window: int | None = None
+    sessions: int = 1
     junk: bool = False
 
     def __str__(self):
         name = "To " + " and ".join(filter(None, [self.store, self.archive]))
         window = f", {self.window} in flight" if self.window else ""
+        window += f" on each of {self.sessions} sessions" * (self.sessions > 1)
         return name + window + ", with junk and rejected vehicles" * self.junk
 
 
 STORES = {NULL_STORE: null_store, "VictoriaMetrics": VictoriaMetrics, "Prometheus": Prometheus}
-SETUPS = [
+DATABASES = ("SQLite", "PostgreSQL")
+SHORT_SETUPS = [
     *map(Setup, STORES),
+    *(Setup("VictoriaMetrics", database) for database in DATABASES),
+    *(
+        Setup(store, window=window, sessions=sessions)
+        for window in WINDOW_AIMS_PER_S
+        for store, sessions in (("VictoriaMetrics", 1), ("VictoriaMetrics", 4), (NULL_STORE, 4))
+    ),
+]
+SETUPS = [
+    *SHORT_SETUPS,
     Setup("Prometheus", junk=True),
-    *(Setup(store, db) for store in (None, "VictoriaMetrics") for db in ("SQLite", "PostgreSQL")),
-    *(Setup(store, window=window) for window in WINDOW_AIMS_PER_S for store in STORES),
+    *(Setup(None, database) for database in DATABASES),
+    *(Setup(s, window=window) for window in WINDOW_AIMS_PER_S for s in (NULL_STORE, "Prometheus")),
 ]
 
 
@@ -96,6 +108,7 @@ def bridge_rate(folder, setup, warm_up, messages, sound):
             flags = ["--archive", database.new_database()]
         elif setup.archive:
             flags = ["--archive", broker.folder / "archive.sqlite"]
+        flags += ["--sessions", str(setup.sessions)]
         front = stack.enter_context(NarrowBroker(broker, setup.window)) if setup.window else broker
         arguments = folder, front.url, store and store.write_url, *flags
 
@@ -161,12 +174,12 @@ def print_row(name, run):
     print(f"| {name} | {run.per_s:,.0f} | {costs} | {memory} |", flush=True)
 
 
-def print_rates(folder, payload, warm_up, messages):
+def print_rates(folder, setups, payload, warm_up, messages):
     print(f"| {len(messages):,} messages | Messages/s | Own CPU | Broker's | Store's ", end="")
     print("| Database's | Memory |\n|---|--:|--:|--:|--:|--:|--:|")
     print_row("paho: receive and parse the JSON, nothing more", paho_rate(folder, messages))
     runs = {}
-    for setup in SETUPS:
+    for setup in setups:
         load = poisoned(messages, payload) if setup.junk else (messages, len(messages))
         runs[setup] = bridge_rate(folder, setup, warm_up, *load)
         print_row(setup, runs[setup])
@@ -240,17 +253,17 @@ def print_sizing(telemetry, life, runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vehicles", type=int, default=500)
-    parser.add_argument("--rounds", type=int, default=60)
-    parser.add_argument(
-        "--short", dest="rounds", action="store_const", const=20, help="about two minutes"
-    )
+    parser.add_argument("--rounds", type=int, help="default: 60, or 20 with --short")
+    parser.add_argument("--short", action="store_true", help="fewer rows too")
     arguments = parser.parse_args()
+    setups, rounds = (SHORT_SETUPS, 20) if arguments.short else (SETUPS, 60)
+    rounds = arguments.rounds or rounds
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         telemetry, life = real_payloads(folder)
-        messages = drive(telemetry, arguments.vehicles, arguments.rounds + 1, TELEMETRY_PERIOD_S)
+        messages = drive(telemetry, arguments.vehicles, rounds + 1, TELEMETRY_PERIOD_S)
         warm_up, messages = messages[: arguments.vehicles], messages[arguments.vehicles :]
-        runs = print_rates(folder, telemetry, warm_up, messages)
+        runs = print_rates(folder, setups, telemetry, warm_up, messages)
         lost = print_failover(folder, messages[: len(messages) // 2])
         print_sizing(telemetry, life, runs)
     if lost or runs[Setup(NULL_STORE)].per_s < TARGET_PER_S:
