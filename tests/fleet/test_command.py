@@ -26,6 +26,7 @@ STORE = "--remote-write http://127.0.0.1:1/api/v1/write"
         (f"{MQTT} --remote-write me:{SECRET}@127.0.0.1", "--remote-write must look like"),
         (f"{MQTT} --remote-write http://me:{SECRET}/x@127.0.0.1", "--remote-write must look like"),
         (f"{MQTT} {STORE} --group a/b", "--group cannot contain '/'"),
+        (f"{MQTT} {STORE} --solo --sessions 2", "do not go with --solo"),
         (f"{MQTT} {STORE} --listen 9754", "--listen: needs an IP address"),
         (f"{MQTT} {STORE} --tenant café", "--tenant: only printable ASCII"),
         (f"{MQTT} {STORE} --mqtt-ca-file ca.crt", "certificates need TLS"),
