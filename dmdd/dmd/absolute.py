@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from dmdd.dmd.limits import exceeds
-from dmdd.dmd.tables import Cited, Temperature
+from dmdd.dmd.tables import Cited
+from dmdd.dmd.temperature_tables import Temperature
 
 # The Magnus formula over water, with the coefficients of Alduchov and Eskridge (1996).
 MAGNUS_SLOPE, MAGNUS_CELSIUS = 17.625, 243.04

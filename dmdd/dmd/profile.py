@@ -9,16 +9,9 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from dmdd.dmd.tables import (
-    Difference,
-    Geometry,
-    Name,
-    Optics,
-    Rail,
-    Sequencing,
-    Temperature,
-    Thermal,
-)
+from dmdd.dmd.sequencing_tables import Sequencing
+from dmdd.dmd.tables import Difference, Geometry, Name, Optics, Rail, Thermal
+from dmdd.dmd.temperature_tables import Temperature
 from dmdd.errors import InputError, suggest
 from dmdd.files.settings import Settings
 from dmdd.files.text import read_toml

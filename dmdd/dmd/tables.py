@@ -7,8 +7,6 @@ from pydantic import AfterValidator, Field, model_validator
 
 from dmdd.files.settings import Percent, Settings
 
-HOURS_PER_MONTH = 730.5  # a twelfth of 365.25 days
-
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 Ratio = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1, le=16_384)]
@@ -19,7 +17,7 @@ RailName = Annotated[str, AfterValidator(str.lower)]
 DensityUnit = Literal["W/cm2", "mW/cm2", "mW/mm2"]
 
 
-def _check_order(table: Settings, *keys: str) -> None:
+def check_order(table: Settings, *keys: str) -> None:
     """Refuse a table unless those of `keys` that it gives never fall."""
     given = [(key, value) for key in keys if (value := getattr(table, key)) is not None]
     for (low_key, low), (high_key, high) in pairwise(given):
@@ -47,8 +45,8 @@ class Rail(Cited):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_order(self, "absolute_min_volts", "min_volts", "nominal_volts")
-        _check_order(self, "nominal_volts", "max_volts", "absolute_max_volts")
+        check_order(self, "absolute_min_volts", "min_volts", "nominal_volts")
+        check_order(self, "nominal_volts", "max_volts", "absolute_max_volts")
         if self.min_volts <= 0 <= self.max_volts:
             raise ValueError("the range includes 0 V, so a dead rail would pass")
         if (self.discharged_volts or 0) >= self.least_volts:
@@ -69,103 +67,9 @@ class Difference(Cited):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_order(self, "max_volts", "absolute_max_volts")
+        check_order(self, "max_volts", "absolute_max_volts")
         if self.rails[0] == self.rails[1]:
             raise ValueError("rails: give two different ones")
-        return self
-
-
-class ShortTermBand(Cited):
-    """Array temperatures allowed for `budget_hours` in all, over the device's life."""
-
-    name: Name
-    min_celsius: float
-    max_celsius: float
-    budget_hours: Positive
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_order(self, "min_celsius", "max_celsius")
-        return self
-
-
-class Derating(Cited):
-    points: list[tuple[Percent, float]] = Field(
-        min_length=2, description="[percent ON, highest long-term °C], by rising duty."
-    )
-    approximate: bool = False
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if any(a[0] >= b[0] for a, b in pairwise(self.points)):
-            raise ValueError("the duty must rise from each point to the next")
-        return self
-
-
-class DewPoint(Cited):
-    average_max_celsius: float = Field(description="The mean outside the elevated range.")
-    elevated_min_celsius: float
-    elevated_max_celsius: float
-    elevated_budget_months: Positive
-    absolute_max_celsius: float
-
-    @property
-    def elevated_budget_hours(self) -> float:
-        return self.elevated_budget_months * HOURS_PER_MONTH
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_order(self, "elevated_min_celsius", "elevated_max_celsius", "absolute_max_celsius")
-        return self
-
-
-class Window(Cited):
-    max_celsius: float
-    difference_max_celsius: Positive = Field(description="Window edge to ceramic point.")
-    absolute_difference_max_celsius: Positive
-    absolute_min_celsius: float | None = Field(None, description="While operating.")
-    absolute_max_celsius: float | None = Field(None, description="Operating or not.")
-    storage_min_celsius: float | None = Field(None, description="While not operating.")
-
-
-class Storage(Cited):
-    """The DMD's temperature while it is not operating."""
-
-    min_celsius: float
-    max_celsius: float
-    absolute_max_celsius: float | None = Field(None, description="Where the sheet gives a higher.")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_order(self, "min_celsius", "max_celsius", "absolute_max_celsius")
-        return self
-
-
-class Temperature(Cited):
-    long_term_min_celsius: float
-    long_term_max_celsius: float
-    absolute_min_celsius: float
-    absolute_max_celsius: float
-    short_term: list[ShortTermBand] = Field([])
-    derating: Derating | None = None
-    dew_point: DewPoint | None = None
-    window: Window | None = None
-    storage: Storage | None = None
-
-    @property
-    def operating_min_celsius(self) -> float:
-        """The widest recommended range, short-term bands included."""
-        return min([self.long_term_min_celsius, *(b.min_celsius for b in self.short_term)])
-
-    @property
-    def operating_max_celsius(self) -> float:
-        return max([self.long_term_max_celsius, *(b.max_celsius for b in self.short_term)])
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_order(self, "long_term_min_celsius", "long_term_max_celsius")
-        _check_order(self, "absolute_min_celsius", "operating_min_celsius")
-        _check_order(self, "operating_max_celsius", "absolute_max_celsius")
         return self
 
 
@@ -181,7 +85,7 @@ class MirrorStateAbsorption(Cited):
     @model_validator(mode="after")
     def _check(self) -> Self:
         # The guard takes mirrors OFF as the hotter case.
-        _check_order(self, "off_slope", "on_slope")
+        check_order(self, "off_slope", "on_slope")
         if self.base < 100 * self.on_slope:
             raise ValueError("base − 100 × on_slope is negative")
         return self
@@ -256,7 +160,7 @@ class Band(Cited):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_order(self, "from_nm", "to_nm")
+        check_order(self, "from_nm", "to_nm")
         return self
 
 
@@ -278,51 +182,3 @@ class Optics(Cited):
     overfill_percent: float = Field(0, ge=0, lt=100, description="Unless the board gives its own.")
     bands: dict[Name, Band] = Field({})
     aperture: Aperture | None = None
-
-
-class Delay(Cited):
-    """At power-up: from `first` reaching `first_volts` until any of `then` leaves `then_volts`."""
-
-    first: RailName
-    first_volts: Positive
-    lenient_first_volts: Positive | None = Field(
-        None, description="A lower level, where the data sheet can also be read as giving that."
-    )
-    then: list[RailName] = Field(min_length=1)
-    then_volts: Positive
-    min_ms: Positive
-
-
-class Hold(Cited):
-    """At power-down: `rail` stays in range this long after the mirror rails are discharged."""
-
-    rail: RailName
-    min_us: Positive
-
-
-class Inputs(Cited):
-    """At power-up: no logic input goes high until every one of `after` is in range."""
-
-    pins: list[Name] = Field(description="The names that such a channel may have in a capture.")
-    after: list[RailName] = Field(min_length=1)
-    supply: RailName = Field(description="The rail that the two levels are shares of.")
-    low_ratio: Ratio = Field(description="Up to here, an input is surely low.")
-    high_ratio: Ratio = Field(description="From here, it is surely high.")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_order(self, "low_ratio", "high_ratio")
-        return self
-
-
-class Sequencing(Cited):
-    """Beyond these, logic rails are always first up and last down. Levels are magnitudes."""
-
-    delay: Delay | None = None
-    hold: Hold | None = None
-    inputs: Inputs | None = None
-    transients: list[RailName] = Field([], description="May not overshoot the recommended range.")
-    assumed_discharged_volts: Positive = Field(4.0, description="Where a rail has no level.")
-    assumed_power_down_ms: Positive = Field(
-        20.0, description="From one mirror rail's discharge until the others begin to fall."
-    )

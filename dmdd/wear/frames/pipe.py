@@ -18,7 +18,7 @@ import numpy as np
 from dmdd.board.wear import FramesSettings
 from dmdd.system.clock import Clock
 from dmdd.wear.duty.kernel import Pixels
-from dmdd.wear.frames.framer import Framer
+from dmdd.wear.frames.boundaries import Framer
 from dmdd.wear.frames.source import LONGEST_WAIT_S, Source
 from dmdd.wire.feed import Notice
 

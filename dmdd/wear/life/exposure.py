@@ -7,7 +7,7 @@ from dmdd.board.model import Board
 from dmdd.dmd.absolute import absolute_limits, derived_celsius
 from dmdd.dmd.duty import derated_max_celsius
 from dmdd.dmd.limits import exceeds
-from dmdd.dmd.tables import Temperature
+from dmdd.dmd.temperature_tables import Temperature
 from dmdd.wear.life.ledger import MS_PER_HOUR, Ledger
 from dmdd.wire.life import Budget, LifetimeDuty
 from dmdd.wire.signals import SIGNAL_UNITS

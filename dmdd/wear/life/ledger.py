@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from dmdd.dmd.profile import Profile
-from dmdd.dmd.tables import Temperature
+from dmdd.dmd.temperature_tables import Temperature
 from dmdd.safety.states import LIT
 from dmdd.wear.duty.grid import Grid
 from dmdd.wear.life.timestamp import Timestamp

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dmdd.board.wear import Layout
-from dmdd.wear.frames.framer import Framer
+from dmdd.wear.frames.boundaries import Framer
 
 OURS = Layout(640, 360, "rgb24")
 
