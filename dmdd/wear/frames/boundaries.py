@@ -25,7 +25,7 @@ class Framer:
         self.filled = 0
         self.wrong_bytes: int | None = None  # the frames that seem to come in place of ours
         self.sizes = FrameSizes(layout)
-        self._frame_bytes = layout.frame_bytes
+        self._layout, self._frame_bytes = layout, layout.frame_bytes
         self._bursts: deque[int] = deque(maxlen=BURSTS_KEPT)
         self._burst = self._paused_at = self._pauses = 0
         self._since_wrong_bytes = 0
@@ -112,18 +112,20 @@ class Framer:
             alike = likeness(after[:-burst], after[burst:])
             wrong = bool(after[:burst].any()) if alike is None else alike > UNLIKE
         else:
-            alike = likeness(before, after)
-            alike = likeness(after, before) if alike is None else alike
+            alike = _sameness(before, after)
+            alike = _sameness(after, before) if alike is None else alike
             wrong = burst % frame_bytes == 0 and alike is not None and alike < UNLIKE
         if wrong:
             self._reject(burst)
 
     def _compare_unbroken(self, before: Pixels, after: Pixels) -> None:
-        """With no pauses, look for a size at which the pictures repeat, if they don't at ours."""
-        at_ours = likeness(before, after)
-        if at_ours is None or at_ours > ALIKE:
+        """With no pauses, look for another size at which the pictures repeat."""
+        if (at_ours := _sameness(before, after)) is None:
             return
-        sizes = [size for size in self.sizes.by_bytes if _repeats_after(size, before, after)]
+        if at_ours > ALIKE:
+            sizes = [x.frame_bytes for x in self.sizes.dividing if _holds(x, self._layout, after)]
+        else:
+            sizes = [size for size in self.sizes.by_bytes if _repeats_after(size, before, after)]
         if single := [size for size in sizes if all(size % n or size == n for n in sizes)]:
             self._reject(single[0])
 
@@ -136,6 +138,27 @@ class Framer:
     def _realign(self) -> bool:
         torn, self.filled, self._in_doubt = self.filled > 0, 0, False
         return torn
+
+
+def _sameness(before: Pixels, after: Pixels) -> float | None:
+    """A 50/50 pattern is a picture and its negative in turn, so those count as alike."""
+    alike = likeness(before, after)
+    return alike if alike is None or alike > ALIKE else max(alike, likeness(before, ~after) or 0)
+
+
+def _holds(smaller: Layout, ours: Layout, frame: Pixels) -> bool:
+    """Whether one of our frames is really several smaller ones.
+
+    A test pattern repeats too. But if the frames are smaller, each of our rows holds neighbouring
+    rows of theirs: more alike than our own rows are, and yet not copies.
+    """
+    size, row_bytes = smaller.frame_bytes, smaller.width * smaller.pixel_bytes
+    rows = frame.reshape(ours.height, -1)
+    if 2 * row_bytes > rows.shape[1] or (likeness(frame[:-size], frame[size:]) or 0) <= SAME:
+        return False
+    across = likeness(rows[:, :row_bytes].ravel(), rows[:, row_bytes : 2 * row_bytes].ravel())
+    down = likeness(rows[:-1].ravel(), rows[1:].ravel())
+    return UNLIKE < (down or 0) < (across or 0) < 1
 
 
 def _repeats_after(size: int, before: Pixels, after: Pixels) -> bool:

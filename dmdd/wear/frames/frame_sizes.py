@@ -39,6 +39,7 @@ class FrameSizes:
         for layout in dict.fromkeys(layouts):
             if layout.frame_bytes not in (0, expected.frame_bytes):
                 self.by_bytes[layout.frame_bytes].append(layout)
+        self.dividing = [x[0] for n, x in self.by_bytes.items() if expected.frame_bytes % n == 0]
 
     def describe(self, frame_bytes: int) -> str:
         expected = self._expected

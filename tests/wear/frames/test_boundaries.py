@@ -100,3 +100,34 @@ def test_a_first_frame_that_is_slow_to_come_is_forgiven():
     reader = Reader().read(picture()[:1000])
     reader.framer.rested()
     assert reader.read(picture()[1000:]).believed == 1
+
+
+@pytest.mark.parametrize("size", [(320, 180, 3), (640, 360, 1)])
+def test_a_size_that_divides_ours_from_a_writer_that_never_rests(size):
+    frame = picture(*size)
+    reader = Reader().read(frame * 48)
+    assert (reader.framer.wrong_bytes, reader.believed) == (len(frame), 0)
+
+
+def chequers(width, height):
+    y, x = np.mgrid[:360, :640]
+    return ((x // width + y // height) % 2 * 255).astype(np.uint8).repeat(3)
+
+
+CELLS = [(1, 1), (7, 5), (8, 360), (40, 40), (80, 45), (320, 60), (640, 15)]
+
+
+@pytest.mark.parametrize("cell", CELLS)
+@pytest.mark.parametrize("inverted_in_turn", [False, True])
+def test_test_patterns_of_our_size_are_not_mistaken(cell, inverted_in_turn):
+    pattern = chequers(*cell)
+    pair = pattern.tobytes() + (~pattern if inverted_in_turn else pattern).tobytes()
+    assert not Reader().read(pair * 6).complaint
+    assert not Reader().read(*[pair * 2] * 4).complaint
+
+
+@pytest.mark.parametrize("tile", [(320, 180), (160, 90), (640, 120), (640, 90)])
+def test_a_picture_of_our_size_that_is_tiled_is_not_mistaken(tile):
+    one = np.frombuffer(picture(*tile), np.uint8).reshape(tile[1], -1)
+    frame = np.tile(one, (360 // tile[1], 640 // tile[0])).tobytes()
+    assert not Reader().read(frame * 12).complaint
