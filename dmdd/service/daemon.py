@@ -118,7 +118,8 @@ class Service:
         return self._display.report(self._display.recent_extremes.value(), health(self._publisher))
 
     def _scrape(self) -> bytes:
-        return metrics.render(self._report(), self._wear.life(), self._display.fault_memory)
+        # Prometheus takes a counter that a power cut sets back for one that began again at zero.
+        return metrics.render(self._report(), self._wear.saved_life(), self._display.fault_memory)
 
     def _status_json(self) -> bytes:
         unix_time, uptime_s = self._clock.now()

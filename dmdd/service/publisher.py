@@ -83,14 +83,17 @@ class Publisher:
         if self._life_sent:  # or the first is about to go anyway
             self.put_life()
 
-    def put_telemetry(self) -> None:
+    def put_telemetry(self, **extra: object) -> None:
         report = self._display.report(self._display.take_extremes(), health(self))
-        self._put("telemetry", {**report, **self._labels})
+        self._put("telemetry", {**report, **self._labels, **extra})
 
     def put_life(self) -> None:
         self._life_sent = True
+        fault_memory = self._display.fault_memory
         if life := self._life():
-            self._put("life", {**life, "fault_memory": self._display.fault_memory})
+            self._put("life", {**life, "fault_memory": fault_memory})
+        elif fault_memory is not None:  # a life message without totals would break its readers
+            self.put_telemetry(fault_memory=fault_memory)
 
     def _put(self, leaf: Leaf, body: Mapping[str, object]) -> None:
         # The envelope leads, and its device is the topic's, whatever the guard's board file said.

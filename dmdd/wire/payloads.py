@@ -137,6 +137,7 @@ class Telemetry(Envelope, Report):
     """Sent each period, and at once when the state, the holds or the warnings change."""
 
     labels: NotRequired[dict[str, str]]  # the board file's; absent if it gives none
+    fault_memory: NotRequired[list[StoredFault]]  # in place of a life message that cannot be sent
 
 
 class Event(Envelope):

@@ -142,6 +142,7 @@ def _read_status(message: Message, payload: dict[str, Any]) -> None:
 
 def _read_telemetry(message: Message, payload: dict[str, Any]) -> None:
     _read_state(message, payload)
+    _take_fault_memory(message, payload)
     service, labels = payload.get("service") or {}, payload.get("labels") or {}
     named = {fields.text(name): fields.text(value) for name, value in labels.items()}
     kept = islice(((name, value) for name, value in named.items() if value), LABELS_LIMIT)
@@ -159,9 +160,12 @@ def _read_life(message: Message, payload: dict[str, Any]) -> None:
     kind = f"life-{min(fields.whole_number(payload, 'record'), LIFE_RECORDS)}"
     hours = fields.number(payload["operating_hours"])
     message.columns["life"] = {"operating_hours": hours, "life_record": kind}
-    memory = payload.pop("fault_memory", None)
+    _take_fault_memory(message, payload)
     message.records[kind] = fields.document(payload)
-    if isinstance(memory, list):
+
+
+def _take_fault_memory(message: Message, payload: dict[str, Any]) -> None:
+    if isinstance(memory := payload.pop("fault_memory", None), list):
         message.records["fault_memory"] = fields.document(memory)
 
 

@@ -58,6 +58,7 @@ _OWN = {family.name: family for family in series.TELEMETRY}
 TABLES: dict[str, tuple[Family, ...]] = {
     "telemetry": (
         *series.TELEMETRY,
+        *(family for family in series.LIFE if family.name.startswith("dmdd_fault_memory_")),
         _OWN["dmdd_fault_info"]._replace(read=_cleared_faults),
         _OWN["dmdd_hold_info"]._replace(read=_ended_holds),
         Family(

@@ -126,6 +126,13 @@ def test_a_retained_status_tells_the_state_but_is_no_sign_of_life(file_desk):
     assert (vehicle["last_seen"], vehicle["missing"]) == (NOW + 1, 1)
 
 
+def test_the_fault_memory_of_a_vehicle_whose_life_record_cannot_be_read(desk):
+    service = Run("service")
+    older = service.life(1, fault_memory=[])
+    desk.send(service.telemetry(2, fault_memory=[ENTRY]), service.telemetry(3), older)
+    assert desk.vehicle()["faults"] == [ENTRY]
+
+
 def test_the_newest_life_record_and_fault_memory_are_kept(desk):
     service = Run("service")
     older = service.life(1, operating_hours=1.0, fault_memory=[])

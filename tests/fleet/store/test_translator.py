@@ -76,6 +76,11 @@ def test_another_version_may_send_fewer_keys_or_more():
     assert (found["dmdd_state{running}"], found["dmdd_state{fault}"]) == (1, 0)
 
 
+def test_telemetry_may_carry_the_fault_memory():
+    assert values(telemetry(fault_memory=[]))["dmdd_fault_memory_entries"] == 0
+    assert "dmdd_fault_memory_entries" not in values(telemetry())
+
+
 def test_a_fault_may_be_given_by_its_name_alone():
     assert values(telemetry(at=NOW, fault="vdd_low"))["dmdd_fault_info{vdd_low}"] == 1
     [(labels, _, _)] = decode(record_of(event("fault", at=NOW, fault="vdd_low")).news(10**12))
