@@ -147,9 +147,10 @@ class Inputs:
         """Every mirror rail that can be read while parked has been seen discharged."""
         gated = {source.name for source in self._rules.sources if source.gated}
         volts = self.readings(since_s, since_s)
-        unseen = {n for job in self.signal_jobs for n, b in job.bounds.items() if b.towards_zero}
         mirrors = [r for r in self._rules.rails if r.mirror and r.name not in gated]
-        seen = [rail for rail in mirrors if rail.name not in unseen]
+        bounds = {name: bound for job in self.signal_jobs for name, bound in job.bounds.items()}
+        volts |= {name: bound.value for name, bound in bounds.items()}
+        seen = [r for r in mirrors if not (r.name in bounds and bounds[r.name].may_be_off(r))]
         return all(r.name in volts and abs(volts[r.name]) <= r.off_volts for r in seen or mirrors)
 
     def controller_is_parked(self, since_s: float) -> bool:

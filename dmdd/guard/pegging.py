@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from dmdd.hardware.chip import PeggedError
-from dmdd.safety.rules import Rules
+from dmdd.safety.rules import RailRule, Rules
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,11 @@ class Bound:
     def of(cls, error: PeggedError, gain: float, offset: float) -> Self:
         return cls(error.bound * gain + offset, error.upwards == (gain > 0))
 
-    @property
-    def towards_zero(self) -> bool:
-        return self.upwards == (self.value < 0)
+    def may_be_off(self, rail: RailRule) -> bool:
+        """Whether the rail has left its converter's sight on the way to 0 V."""
+        if rail.max_volts < 0:
+            return self.upwards and self.value <= rail.off_volts
+        return not self.upwards and self.value >= -rail.off_volts
 
 
 def stand_in(rules: Rules, name: str, bound: Bound, showing: bool) -> float | None:
@@ -32,7 +34,7 @@ def stand_in(rules: Rules, name: str, bound: Bound, showing: bool) -> float | No
     value = bound.value
     for rail in rules.rails:
         if rail.name == name:
-            if bound.towards_zero and not showing:
+            if bound.may_be_off(rail) and not showing:
                 return 0.0
             past = value > rail.max_volts if bound.upwards else value < rail.min_volts
             return value if past else None

@@ -33,6 +33,7 @@ class Watch:
         self.startup = Deadline(min(STARTUP_GRACE_S, rules.startup_timeout_s))
         self.asserted_pins: set[str] = set()
         self._rules = rules
+        self._released_s = now_s
         self._rail_names = frozenset(rail.name for rail in rules.rails)
         self._awaited = [s.name for s in rules.sources if s.vital and not s.gated]
 
@@ -61,7 +62,9 @@ class Watch:
             if new:
                 self.absolute.suspicions.heard(name)
         elif lit or name not in self.waking.gated:
-            self.rails.take(name, value, now_s, lit, new)
+            # A sample from before the park would pass for a rail that has come up.
+            stale_s = min(self.samples.age_s(name), self._rules.startup_timeout_s / 2)
+            self.rails.take(name, value, now_s, lit and now_s >= self._released_s + stale_s, new)
         else:
             # What a converter says while it loses power is no evidence.
             self.rails.forget(name)
@@ -91,10 +94,12 @@ class Watch:
                 self.forget(name)
                 self.silence.forget(name)
         if state is State.STARTING:
+            self._released_s = now_s
             self.flags.release(now_s)
             self.startup.move(now_s + self._rules.startup_timeout_s)
 
     def resume(self, checkpoint: Checkpoint, now_s: float) -> None:
+        self._released_s = checkpoint.entered_s
         self.samples.times_s = dict(checkpoint.sample_times_s)
         self.thermal.resume(checkpoint.alarms, checkpoint.array)
         self.absolute.resume(checkpoint.absolute)

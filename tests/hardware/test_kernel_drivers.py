@@ -53,7 +53,7 @@ class Desk:
 def desk(tmp_path, ports):
     def build(*change, starts=True, **attributes):
         desk = Desk(tmp_path, ports, *change, **attributes)
-        assert not starts or desk.run(0.8) in ("running", "derated")
+        assert not starts or desk.run(1.6) in ("running", "derated")
         return desk
 
     return build
@@ -201,7 +201,7 @@ def test_temperatures_and_conditions_wait_for_a_new_sample_too(desk, bad):
     assert board.run(0.3) == "parked"
 
 
-@pytest.mark.parametrize("start_s", [0, 1000.5])
+@pytest.mark.parametrize("start_s", [0, 1001.0])
 def test_a_replay_waits_for_the_same_sample(desk, start_s):
     board = desk(update_interval=200)
     board.set(in3_input=1000)
@@ -241,7 +241,7 @@ def test_a_bound_past_the_limit_and_a_zero_park_at_once(desk, code, fault):
     assert board.run(0.006) == fault
 
 
-@pytest.mark.parametrize(("offset", "up"), [(-33, 1727), (-36.3, 2027)])
+@pytest.mark.parametrize(("offset", "up"), [(-33, 1727), (-36.3, 2027), (-22.5, 773)])
 def test_a_rail_that_is_off_may_be_pegged_while_parked_and_starting(desk, offset, up):
     board = desk(on_an_ads1015(offset), starts=False, in_voltage0_raw=2047, **ADS1015)
     off = {f"in{n}_input": 0 for n in range(4)}

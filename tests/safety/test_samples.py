@@ -32,3 +32,13 @@ def test_an_old_good_sample_of_the_supply_does_not_blame_the_unit():
     assert not conditions.good_since(10.0)
     conditions.take("s", 12.0, 11.0, False, 1.0)
     assert conditions.good_since(10.0)
+
+
+def test_a_sample_from_before_the_park_does_not_show_that_the_rails_are_up():
+    rig = Rig().started()
+    rig.core.pace(["vbias"], 1.0, rig.now_s)
+    rig.request("park")
+    rig.request("resume")
+    rig.until("starting")
+    assert rig.run(0.9).state.value == "starting"
+    assert rig.until("running") < 0.2

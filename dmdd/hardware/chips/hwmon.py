@@ -59,7 +59,9 @@ class Hwmon(SysfsSensor):
         self._inputs: dict[str, _Input] = {}
 
     def read_channel(self, channel: str) -> float:
-        if (source := self._inputs.get(channel)) is None:
+        try:
+            source = self._inputs[channel]
+        except KeyError:
             source = self._inputs[channel] = _Input(self._folder, channel, self._clock)
         try:
             value = read_number(self._folder, source.attribute) / source.counts_per_unit
@@ -67,15 +69,13 @@ class Hwmon(SysfsSensor):
             if error.errno == errno.ENODEV:
                 self._forget_device()
             raise
-        if self._reads_until_look:
-            self._reads_until_look -= 1
-        else:
-            self._look()
-        # The flag comes second, so that it covers the value.
-        if source.reads_until_search:
+        if source.reads_until_search and value < self._pegged_volts:  # a rail's usual way
             source.reads_until_search -= 1
-        else:
-            self._check_flag(source)
+            return value
+        self._reads_until_look -= 1 + source.reads_between_searches
+        if self._reads_until_look < 0:
+            self._look()
+        self._check_flag(source)  # after the value, so that it covers it
         if source.is_voltage:
             if value >= self._pegged_volts:
                 raise PeggedError(channel, value)
@@ -99,6 +99,7 @@ class Hwmon(SysfsSensor):
     def _forget_device(self) -> None:
         self._reads_until_look = 0
         for source in self._inputs.values():
+            source.reads_until_search = 0
             if source.resets:
                 source.resets.device_went()
 

@@ -48,6 +48,8 @@ def n_factor_code(n_factor: float) -> int:
 class Tmp411(Chip):
     """Each sample is followed by the registers that could disown it, so none gets out unchecked."""
 
+    sample_s = CYCLE_S
+
     def __init__(self, device: I2cDevice, clock: Clock, extended: bool, n_code: int) -> None:
         self._device = device
         self._clock = clock
@@ -203,6 +205,9 @@ class Tmp411Settings(I2cChipSettings):
     def open(self, ports: Ports, clock: Clock) -> Chip:
         extended = self.range == "extended"
         return Tmp411(self.port(ports), clock, extended, n_factor_code(self.n_factor))
+
+    def sample_s(self) -> float:
+        return CYCLE_S
 
     def channel(self, name: str) -> Channel:
         if name not in TEMPERATURES:

@@ -21,7 +21,7 @@ SAMPLE_MS = {"adc128d818": 1000, "ltc4245": 1000, "ina3221": 7, **dict.fromkeys(
 # Reading a flag can clear it until the next conversion, which may come late. In sample times.
 FLAG_STANDS = 1.5
 # Another program can change the interval, but seldom does.
-READS_BETWEEN_LOOKS = 500
+READS_BETWEEN_LOOKS = 1000
 # A ten-bit converter's last code is this share of its full scale.
 PEGGED_SHARE = 1023 / 1024
 

@@ -226,6 +226,7 @@ class GpioInput(_Request):
         while True:
             polled = was or self._waiting_with is self._plain
             if self._edge_within(min(timeout_s, POLL_S) if polled else timeout_s):
+                self._was_asserted = True
                 return True
             if not polled or time.monotonic() >= end_s or self.asserted() != was:
                 return False

@@ -112,6 +112,9 @@ def _pace_notes(board: Board, chip: str, sample_ms: float) -> Iterator[str]:
             f"chips.{chip}: it repeats a sample for {sample_ms:g} ms, so its failure may go unseen "
             f"for {sample_ms + timeout_ms:g} ms, and not for the time-out's {timeout_ms:g} ms"
         )
+    for index, output in enumerate(board.park):
+        if has_rails and output.confirm == "rails" and output.confirm_ms < SLOW_RATIO * sample_ms:
+            yield f"park.{index}.confirm_ms: {chip} may show discharged rails only later than that"
     if has_rails and 2 * SLOW_RATIO * sample_ms > safety.startup_timeout_ms:
         yield (
             f"safety.startup_timeout_ms: {chip} cannot give two samples in that time, so a healthy "

@@ -39,7 +39,7 @@ def judge(board: Board, sample: Sample) -> dict[str, dict[str, Row]]:
     values = {n: value for n, value in sample.signals.items() if not isinstance(value, OSError)}
     off = _rails_that_may_be_off(rules, values)
     if off:
-        off |= {rail.name for rail in rules.rails if _is_pegged_off(board, rail.name, sample)}
+        off |= {rail.name for rail in rules.rails if _is_pegged_off(board, rail, sample)}
     signals = {name: _signal_row(board, rules, name, sample, off) for name in board.signals}
     return {
         "signals": signals,
@@ -66,11 +66,11 @@ def _rails_that_may_be_off(rules: Rules, volts: Mapping[str, float]) -> set[str]
     return off if all(rail.name in off for rail in read if rail.mirror) else set()
 
 
-def _is_pegged_off(board: Board, name: str, sample: Sample) -> bool:
-    signal, error = board.signals[name], sample.signals[name]
-    return (
-        isinstance(error, PeggedError) and Bound.of(error, signal.gain, signal.offset).towards_zero
-    )
+def _is_pegged_off(board: Board, rail: RailRule, sample: Sample) -> bool:
+    signal, error = board.signals[rail.name], sample.signals[rail.name]
+    if not isinstance(error, PeggedError):
+        return False
+    return Bound.of(error, signal.gain, signal.offset).may_be_off(rail)
 
 
 def _signal_row(board: Board, rules: Rules, name: str, sample: Sample, off: set[str]) -> Row:
