@@ -13,6 +13,7 @@ from dmdd.guard.outputs.heartbeat import Heartbeat
 from dmdd.guard.outputs.loans import Loans
 from dmdd.guard.outputs.output import TICK_S, ControllerLine, open_outputs
 from dmdd.guard.outputs.parking import Parker
+from dmdd.guard.outputs.relief import Relief
 from dmdd.guard.outputs.threads import TIMEOUT_S, Together, in_turn
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.faults import FaultLog
@@ -101,6 +102,10 @@ class Assembly:
             inputs.add_job("heartbeat", self._heartbeat)
         for derater in deraters:
             inputs.add_job(derater.bus, derater)
+        if outputs and inputs.condition_jobs:
+            relief = Relief(inputs.pollers.values(), now_s)
+            engine.on_stuck = relief.take_over
+            inputs.add_job("relief", relief)
         self.tasks = list(inputs.pollers.values())
 
     def restore(

@@ -12,7 +12,7 @@ from dmdd.guard.inputs import Inputs
 from dmdd.guard.outputs.derating import Derating
 from dmdd.guard.outputs.parking import Parker, Writes
 from dmdd.guard.outputs.threads import Unlocked, Work
-from dmdd.guard.polling import PinWatcher, SignalJob, StatusJob
+from dmdd.guard.polling import Job, PinWatcher, SignalJob, StatusJob
 from dmdd.guard.records.mark import Mark
 from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.records.reporter import Reporter
@@ -46,6 +46,7 @@ class Engine:
     ) -> None:
         # Makes the writes of a thread that the guard cannot do without.
         self.lend: Callable[[Work], object] = lambda work: work()
+        self.on_stuck: Callable[[Job, Writes], None] = lambda reader, writes: None
         self.on_change: Callable[[], None] = lambda: None  # of state, after which a tick is due
         # Runs under the lock, ahead of the events that go with the change, so it must not wait.
         self.on_kept: Callable[[Kept], None] = lambda kept: None
@@ -86,11 +87,12 @@ class Engine:
         actions: Sequence[Action],
         now_s: float,
         request: str | None = None,
-        direct: bool = False,
+        direct: Job | bool = False,
     ) -> None:
         """Under the lock: the mark first, then the outputs, then re-reads. Reporting comes last.
 
         With `direct`, a park is written by this very thread, which a hung output then keeps.
+        If that is a job, the rest of its bus is read by another thread meanwhile.
         """
         core = self._core
         self._mark.set(core.fault, core.recovery.kept.locked, core.suspect, self._parker.trouble)
@@ -100,6 +102,7 @@ class Engine:
             return
         self._lit = lit
         writes = self._parker.release(now_s) if lit else self._parker.park(now_s)
+        writes.reader = direct if isinstance(direct, Job) else None
         self._unreported = (writes, actions, now_s, request)
         with Unlocked(self._lock):
             if direct and not lit:
@@ -122,6 +125,8 @@ class Engine:
                     self._clock.sleep(NAP_S)
                 continue
             self._unreported = None
+            if writes.done_s is None and writes.reader and not writes.run:
+                self.on_stuck(writes.reader, writes)
             self._parker.after(writes, self._clock.monotonic())
             self._report(actions, now_s, request, writes.done_s or self._clock.monotonic())
 
@@ -186,7 +191,7 @@ class Engine:
             elif actions or (
                 self._core.state not in SHOWING and self._core.derating != self._derating.wanted
             ):
-                self.apply(actions, now_s, direct=True)
+                self.apply(actions, now_s, direct=job)
             if job.errors:
                 self._inputs.count_error(job, self._core.state in SHOWING)
 
@@ -206,7 +211,7 @@ class Engine:
             flags = (job.chip_name, status.faults, status.warnings)
             self._recorder.entries.append((now_s, "flags", *flags, status.raw))
             if actions := self._core.flags(*flags, now_s):
-                self.apply(actions, now_s, direct=True)
+                self.apply(actions, now_s, direct=job)
             elif not self._lit:
                 self._follow_outputs()  # by the next tick, one that woke may be parked again
 

@@ -8,6 +8,7 @@ from dmdd.guard import realtime
 from dmdd.guard.outputs.feedback import Witness
 from dmdd.guard.outputs.output import HUNG_S, READ_BACK_S, RETRY_S, TICK_S, ControllerLine, Output
 from dmdd.guard.outputs.threads import NO_ANSWER
+from dmdd.guard.polling import Job
 from dmdd.system.clock import Clock
 
 # An output that has not been written after this long is written by its own thread.
@@ -27,6 +28,8 @@ class Writes:
         self.run = run
         self.done_s: float | None = None
         self.failure: str | None = None
+        self.reader: Job | None = None  # the job whose own thread makes them
+        self.relieved = False  # another thread is on that job's bus
         self._clock = clock
         self._thread_id: int | None = None
 
@@ -42,6 +45,8 @@ class Writes:
                 self.failure = f"{output.name}: {error}"
                 break
         self.done_s = self._clock.monotonic()
+        while self.relieved:
+            self._clock.sleep(TICK_S)
 
     def waits_for_cpu(self) -> bool:
         return self._thread_id is not None and realtime.is_preempted(self._thread_id)
@@ -168,7 +173,7 @@ class Parker:
         elif now_s >= self._due_s:
             self._escalate("the park was not confirmed in time", now_s)
         writing = any(o.writing and o not in failures for o in self._driven)
-        return now_s + TICK_S if writing or self._due_s < inf else inf
+        return min(now_s + TICK_S, self._due_s) if writing or self._due_s < inf else inf
 
     def _failure(self, output: Output, now_s: float) -> str | None:
         # With a backup at hand, a park does not wait to learn whether a write is only slow.
