@@ -93,16 +93,23 @@ def _show_faults(out: Console, report: BoardReport) -> None:
 
 
 def _show_boards(out: Console, reports: Sequence[BoardReport]) -> None:
-    table = Table("DMD", "Chips", box=None, pad_edge=False)
-    for heading in ("Runs", "Hours", "Cold starts", "Findings"):
-        table.add_column(heading, justify="right")
+    """As Markdown, so that a manual can quote it unchanged."""
+    rows = [["DMD", "Faults", "Runs", "Pairs", "Worst rail ms", "Hours", "Starts", "Findings"]]
     for report in reports:
-        table.add_row(
-            report["dmd"],
-            ", ".join(report["chips"]),
-            f"{report['runs']:,}",
-            f"{report['driving']['hours']:.1f}",
-            str(report["driving"]["cold_starts"]),
-            str(len(report["findings"])),
+        driving, rail = report["driving"], report["slowest_rail"]
+        singles = sum(" " not in row["fault"] for row in report["faults"])
+        times_s = (rail["worst_s"], rail["budget_s"]) if rail else ()
+        rows.append(
+            [
+                report["dmd"],
+                *(f"{count:,}" for count in (singles, report["runs"], report["pairs"])),
+                " of ".join(f"{1000 * (seconds or 0):.1f}" for seconds in times_s),
+                f"{driving['hours']:.1f}",
+                f"{driving['starts']:,}",
+                f"{len(report['findings']):,}",
+            ]
         )
-    out.print(table)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    for row in rows:
+        out.print("|", " | ".join(map(str.ljust, row, widths)), "|", soft_wrap=True)

@@ -24,6 +24,7 @@ class Heat:
             max(ROOM_CELSIUS, limits.cold_celsius + span_celsius / 4),
             limits.cold_celsius + span_celsius / 2,
         )
+        self.noisy = True  # its sensors' readings
         self._clock = clock
         self._load = 0.0
         self._forced: Callable[[float], float] | None = None

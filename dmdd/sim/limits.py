@@ -40,9 +40,8 @@ def read_limits(board: Board) -> Limits:
     sheet, margin = profile.temperature, board.safety.margin_celsius
     coldest = _tightest(max, sheet.operating_min_celsius, tighter.array_min_celsius)
     hottest = _tightest(min, sheet.operating_max_celsius, tighter.array_max_celsius)
-    lit, dark = (
-        board.light.rise_celsius(profile, board.temperature_point, ratio) for ratio in (1.0, 0.0)
-    )
+    resistance, dark_watts = _celsius_per_watt(board), profile.thermal.electrical_watts
+    lit, dark = resistance * (dark_watts + _absorbed_watts(board)), resistance * dark_watts
     return Limits(
         rail_volts,
         difference_volts,
@@ -51,6 +50,31 @@ def read_limits(board: Board) -> Limits:
         hot_celsius=hottest - margin - lit,
         hot_in_the_dark_celsius=hottest - margin - dark,
     )
+
+
+def _absorbed_watts(board: Board) -> float:
+    """In full light with every mirror off, by the data sheet's sum."""
+    light, sheet = board.light, board.profile.thermal.absorption
+    if sheet.model == "screen_lumens":
+        return (light.screen_lumens or 0.0) * sheet.watts_per_lumen
+    if sheet.model == "fixed":
+        return (light.incident_watts or 0.0) * sheet.absorptivity
+    percent = sheet.on_array_percent
+    if light.on_array_percent is not None:
+        percent = light.on_array_percent
+    elif light.overfill_percent is not None:
+        percent = 100 - light.overfill_percent
+    return (light.incident_watts or 0.0) * (sheet.base - percent * sheet.off_slope)
+
+
+def _celsius_per_watt(board: Board) -> float:
+    """From the array to its sensor. Where a sheet has no figure for the diode, the ceramic's."""
+    sheet = board.profile.thermal
+    if board.light.celsius_per_watt is not None:
+        return board.light.celsius_per_watt
+    if board.temperature_point == "diode" and sheet.diode_celsius_per_watt:
+        return sheet.diode_celsius_per_watt
+    return sheet.ceramic_celsius_per_watt
 
 
 def _cold_margin(board: Board, coldest_celsius: float) -> float:

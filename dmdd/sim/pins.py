@@ -6,21 +6,34 @@ from collections.abc import Callable
 from typing import Literal
 
 from dmdd.hardware.ports import Folder
-from dmdd.sim.buses import os_error
+from dmdd.sim.buses import HUNG_LOOK_S, os_error
+from dmdd.system.clock import Clock
 
-LineFailure = Literal["fails", "stuck"]
+LineFailure = Literal["fails", "stuck", "discards", "hangs"]
 
 
 class OutputLine:
-    """An output. A failed one keeps its level: it "fails" with an error, or is "stuck" without."""
+    """An output. A failed one keeps its level.
 
-    def __init__(self, on_change: Callable[[], None]) -> None:
+    It "fails" with an error, or "hangs". One that "discards" writes reads back truly, and one that
+    is "stuck" beyond its pin does not.
+    """
+
+    def __init__(self, on_change: Callable[[], None], clock: Clock) -> None:
         self.on = False
         self.failure: LineFailure | None = None
         self._asked = False
         self._on_change = on_change
+        self._clock = clock
+
+    def undo(self) -> None:
+        """As an expander's reset does, or another program."""
+        self.on = True
+        self._on_change()
 
     def set(self, on: bool) -> None:
+        while self.failure == "hangs":
+            self._clock.sleep(HUNG_LOOK_S)
         if self.failure == "fails":
             raise os_error(errno.EIO)
         self._asked = on

@@ -78,6 +78,14 @@ class Power:
         self._hold_s = max(GAP_S, hold.min_us / 1e6 if hold else 0)
         self.sequence_s = self._step_s * len(order)
 
+    def up_after_s(self, name: str) -> float:
+        """From the release until a rail is at its level, at the latest."""
+        rail = self.rails[name]
+        start_s = (
+            BOOT_S + self._mirror.index(rail) * self._step_s if rail in self._mirror else GAP_S
+        )
+        return start_s + RAMP_S
+
     def set_proj_on(self, on: bool) -> None:
         with self._lock:
             if on != self._proj_on:

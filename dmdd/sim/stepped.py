@@ -9,86 +9,21 @@ from functools import partial
 from math import inf
 from typing import Self
 
-from greenlet import getcurrent, greenlet
-
 from dmdd.board.model import Board
 from dmdd.guard.assembly import Assembly
 from dmdd.guard.daemon import PIN_LOOKS
+from dmdd.guard.outputs import stop_hook
+from dmdd.guard.outputs.loans import Loans
+from dmdd.guard.outputs.threads import in_turn
 from dmdd.guard.polling import PinWatcher, Poller
 from dmdd.guard.records.events import Happening
+from dmdd.guard.records.mark import Mark
+from dmdd.safety.core import Request
+from dmdd.safety.vehicle.recovery import Kept
+from dmdd.sim.scheduler import Scheduler
 from dmdd.sim.twin import Twin
-from dmdd.system.clock import FakeClock
 
-# What a thread is charged for each turn. Without it, a loop of re-reads would stop the clock.
-TURN_S = 0.00005
-
-
-class Scheduler(FakeClock):
-    """A clock, and the threads that sleep on it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.interrupted = False
-        self._threads: list[greenlet] = []
-        self._wakes_s: list[float] = []
-        self._hub = getcurrent()
-        self._end_s = 0.0
-        self._alone_until_s = -inf  # the running thread can sleep this far with no switch
-
-    def spawn(self, turn: Callable[[], float]) -> Callable[[], None]:
-        """Add a thread. Each `turn` says when the next is due. Return what rouses it early."""
-        index, idle = len(self._threads), True
-
-        def run() -> None:
-            nonlocal idle
-            while True:
-                idle = False
-                wait_s = turn() - self.now_s
-                idle = True
-                self.sleep(wait_s if wait_s > TURN_S else TURN_S)
-
-        def rouse() -> None:
-            if idle:
-                self._wakes_s[index] = min(self._wakes_s[index], self.now_s + TURN_S)
-                self._alone_until_s = -inf
-
-        self._threads.append(greenlet(run))
-        self._wakes_s.append(self.now_s)
-        return rouse
-
-    def sleep(self, seconds: float, /) -> None:
-        """Only for the threads. From outside, time passes in `run_until`."""
-        wake_s = self.now_s + seconds
-        if wake_s < self._alone_until_s:
-            self.now_s = wake_s
-        else:
-            self._hub.switch(wake_s)
-
-    def run_until(self, end_s: float) -> None:
-        """Run the threads until then, or until one of them calls `interrupt`."""
-        self._end_s, self.interrupted, wakes_s = end_s, False, self._wakes_s
-        wake_s = min(wakes_s, default=inf)
-        while wake_s <= self._end_s:
-            if wake_s > self.now_s:
-                self.now_s = wake_s
-            index = wakes_s.index(wake_s)
-            wakes_s[index] = end_s
-            self._alone_until_s = min(wakes_s)
-            wakes_s[index] = self._threads[index].switch()
-            wake_s = min(wakes_s)
-        self._alone_until_s = -inf
-        if not self.interrupted:
-            self.now_s = max(self.now_s, end_s)
-
-    def interrupt(self) -> None:
-        self._end_s = self._alone_until_s = -inf
-        self.interrupted = True
-
-    def close(self) -> None:
-        """End every thread where it stands. A greenlet that is left asleep is never collected."""
-        for thread in self._threads:
-            thread.throw()
-        self._threads, self._wakes_s = [], []
+Command = Request
 
 
 class Simulation:
@@ -101,6 +36,7 @@ class Simulation:
         self.guarded = False  # a guard is running
         self._clean_stop = True
         self._done: Callable[[], object] = lambda: False
+        self._kept = Kept()  # as last handed over for storing
         self.twin.on_change = self._look
         self.guard = Assembly(board, self.twin, self.clock)
         self._spawn_threads()
@@ -142,26 +78,64 @@ class Simulation:
         self.run(self.start_limit_s, lambda: self.showing or self.state == "fault")
         return self.showing
 
+    def request(self, command: Command) -> None:
+        self.guard.commands.request(command)
+
+    def begin_stop(self) -> None:
+        """An orderly stop, which goes on as time passes."""
+        self.guard.begin_stop()
+        self.clock.call(self.guard.finish_stop)
+
+    def begin_stop_hook(self) -> None:
+        """A kill that leaves each output as it is, and the hook that follows."""
+        self._end_threads()
+        plan = stop_hook.ParkPlan.model_validate_json(stop_hook.encode_plan(self.twin.board, False))
+
+        def hook() -> None:
+            stop_hook.park_by_plan(plan, self.twin, self.clock, in_turn)
+            stop_hook.hand_back(Loans(self.guard.loans.content), self.twin, self.clock, in_turn)
+
+        self.clock.call(hook)
+
+    def kill_at_the_park(self, seconds: float) -> bool:
+        """Run until the mirrors park, and end the guard inside that very write."""
+
+        def halt() -> None:
+            if self.twin.power.parked:
+                self.clock.interrupt()
+                self.clock.sleep(inf)
+
+        self.twin.on_change = halt
+        try:
+            return self.run(seconds)
+        finally:
+            self.twin.on_change = self._look
+            self._end_threads()
+
     def stop_guard(self, clean: bool) -> None:
         """An orderly stop, or else a kill or a power cut, which may come in mid-transfer."""
         if clean:
             self.guard.commands.request("stop")
-        self.clock.close()
-        for pin in self.twin.pins.values():
-            pin.on_edge = lambda: None
-        self.guarded, self._clean_stop = False, clean
+        self._end_threads()
+        self._clean_stop = clean
         self.twin.drop_outputs()
 
     def start_guard(self, new_boot: bool) -> None:
-        """A new guard takes over what the last had to keep, all of which reached the disk."""
+        """A new guard takes over what the last had to keep, all of which reached its files."""
         board = self.twin.board
-        latched, kept = self.guard.faults.latched, self.guard.core.kept()
-        self.guard = Assembly(board, self.twin, self.clock)
+        last = self.guard
+        latched, kept = last.faults.latched, self._kept
+        mark, loans = (
+            (None, None) if new_boot else (Mark(last.mark.buffer), Loans(last.loans.content))
+        )
+        self.guard = Assembly(board, self.twin, self.clock, mark=mark, loans=loans)
         self._spawn_threads()
         if new_boot:
             self.guard.restore(None if board.safety.latch == "boot" else latched, kept.after_boot())
         else:
             self.guard.restore(latched, kept, unclean=not self._clean_stop)
+        self._kept = self.guard.core.kept()
+        self.guard.report_unreported()
 
     def run(self, seconds: float, until: Callable[[], object] = lambda: False) -> bool:
         """Let time pass, and return whether `until` came true and ended that early.
@@ -182,16 +156,35 @@ class Simulation:
         """Let time pass with the whole guard descheduled."""
         self.clock.now_s += seconds
 
+    def _end_threads(self) -> None:
+        self.guarded = False
+        self.clock.close()
+        for pin in self.twin.pins.values():
+            pin.on_edge = lambda: None
+
     def _spawn_threads(self) -> None:
         self.guarded = True
+        self.guard.engine.lend = self._lend
+        self.guard.engine.on_kept = partial(setattr, self, "_kept")
         self.guard.events.on_event = self._note
         for task in self.guard.tasks:
             rouse = self.clock.spawn(partial(_poll, task))
             for job in task.jobs:
                 job.wake = rouse
-        look_s = self.twin.board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
-        for watcher, pin in zip(self.guard.inputs.pins, self.twin.pins.values(), strict=True):
-            pin.on_edge = self.clock.spawn(partial(self._watch, watcher, look_s))
+        board = self.twin.board
+        look_s = board.safety.temperature_timeout_ms / 1000 / PIN_LOOKS
+        for watcher, (name, pin) in zip(self.guard.inputs.pins, board.pins.items(), strict=True):
+            if pin.driver == "file":  # it has no edge, and sleeps out its own period
+                self.clock.spawn(partial(self._watch_file, watcher, look_s))
+            else:
+                rouse = self.clock.spawn(partial(self._watch, watcher, look_s))
+                self.twin.pins[name].on_edge = rouse
+
+    def _lend(self, work: Callable[[], object]) -> None:
+        if any(line.failure == "hangs" for line in self.twin.park_lines.values()):
+            self.clock.call(work)
+        else:
+            work()
 
     def _note(self, event: Happening) -> None:
         self.events.append(event)
@@ -203,6 +196,9 @@ class Simulation:
 
     def _watch(self, watcher: PinWatcher, look_s: float) -> float:
         return self.now_s + (look_s if watcher.step(0.0) else look_s / PIN_LOOKS)
+
+    def _watch_file(self, watcher: PinWatcher, look_s: float) -> float:
+        return self.now_s if watcher.step(look_s) else self.now_s + look_s / PIN_LOOKS
 
 
 def _poll(task: Poller) -> float:

@@ -143,7 +143,9 @@ class Twin:
             **dict.fromkeys(("diode", "ceramic", "window"), lambda: heat.celsius(now_s())),
         }
         if name in temperatures:
-            return plain_probe(temperatures[name], NOISE_CELSIUS, signal, noise)
+            return plain_probe(
+                temperatures[name], NOISE_CELSIUS, signal, lambda: heat.noisy * noise()
+            )
         if name == "humidity":
             return plain_probe(lambda: HUMIDITY_PERCENT, 1.0, signal, noise)
         return plain_probe(self._light_level, 0.0, signal, noise)
@@ -186,7 +188,7 @@ class Twin:
 
     def _line(self, output: FilePark | GpioPark | HeartbeatSettings) -> OutputLine:
         place = (output.path,) if output.driver == "file" else (output.chip, output.line)
-        return self._lines.setdefault(place, OutputLine(self._lines_changed))
+        return self._lines.setdefault(place, OutputLine(self._lines_changed, self.clock))
 
     def _attributes(self, path: str, values: dict[str, int]) -> OutputFolder:
         rest = self.folder(path)

@@ -111,4 +111,28 @@ def parked_by_command():
     return parse_board(table)
 
 
-ODD_BOARDS = [tightened, fully_fitted, sparse, through_the_controller, parked_by_command]
+def on_kernel_drivers():
+    """Drivers that cache, a converter that clips, a TMP411 behind hwmon, and an alarm file."""
+    table = plain_table(
+        pins={"alarm": {"driver": "file", "path": "/sys/class/hwmon/hwmon7/in1_alarm"}},
+        safety={"rail_period_ms": 20, "startup_timeout_ms": 1000},
+    )
+    table["chips"]["board"]["sample_ms"] = 30
+    table["chips"] |= {
+        "sensor": {"driver": "hwmon", "path": "/sys/class/hwmon/hwmon9", "kernel_name": "tmp411"},
+        "adc": {"driver": "iio", "path": "/sys/bus/iio/devices/iio:device0"},
+    }
+    table["chips"]["adc"]["kernel_name"] = "ads1015"
+    table["signals"]["diode"]["chip"] = "sensor"
+    table["signals"]["vreset"] |= {"chip": "adc", "channel": "voltage0"}
+    return parse_board(table)
+
+
+ODD_BOARDS = [
+    on_kernel_drivers,
+    tightened,
+    fully_fitted,
+    sparse,
+    through_the_controller,
+    parked_by_command,
+]

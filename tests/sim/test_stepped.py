@@ -4,7 +4,9 @@ import weakref
 import pytest
 
 from dmdd.sim.faults import inject
-from dmdd.sim.stepped import TURN_S, Scheduler, Simulation
+from dmdd.sim.faults.budgets import TURN_S
+from dmdd.sim.scheduler import Scheduler
+from dmdd.sim.stepped import Simulation
 from tests.sim.boards import demo, plain
 
 

@@ -2,7 +2,7 @@
 
 import multiprocessing
 import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, count, islice
@@ -13,9 +13,11 @@ from dmdd.board.model import Board
 from dmdd.errors import InputError
 from dmdd.sim.campaign.cycles.car import CYCLES_PER_CAR, run_car
 from dmdd.sim.campaign.result import Result
+from dmdd.sim.campaign.scenes import scenes_of
+from dmdd.sim.campaign.scenes.bench import Scene, run_scene
 from dmdd.sim.campaign.trial import run_trial
 from dmdd.sim.campaign.trip import TRIP_S, run_trip
-from dmdd.sim.faults import catalogue, find_fault
+from dmdd.sim.faults import catalogue, pick
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.twin import Twin
 from dmdd.system.clock import FakeClock
@@ -37,7 +39,9 @@ class Job:
         return RUNS_PER_TRIP * self.trip_s / TRIP_S or self.key_cycles or 1.0
 
 
-def can_pair(first: Fault, second: Fault) -> bool:
+def can_pair(first: Fault | Scene, second: Fault | Scene) -> bool:
+    if isinstance(first, Scene) or isinstance(second, Scene) or first is second:
+        return False
     return not (first.at_startup or second.at_startup or set(first.parts) & set(second.parts))
 
 
@@ -46,15 +50,17 @@ def _is_latent(fault: Fault) -> bool:
     return bool(fault.disables) and not fault.parks
 
 
-def _scenarios(faults: Sequence[Fault], random: Random) -> Iterator[tuple[Fault, ...]]:
-    """For ever: each fault alone, each broken output with a park, and as many random pairs."""
+def _scenarios(
+    faults: Sequence[Fault], scenes: Iterable[Scene], random: Random
+) -> Iterator[tuple[Fault | Scene, ...]]:
+    """For ever: each fault and scene, each broken output with a park, and a pair for each fault."""
     parking = [fault for fault in faults if fault.parks and not fault.at_startup]
     while True:
-        yield from ((fault,) for fault in faults)
+        yield from ((each,) for each in chain[Fault | Scene](faults, scenes))
         latent = list(filter(_is_latent, faults))
         yield from ((fault, random.choice(parking)) for fault in latent)
         pairs = ((random.choice(faults), random.choice(faults)) for _ in count())
-        possible = (pair for pair in pairs if pair[0] is not pair[1] and can_pair(*pair))
+        possible = (pair for pair in pairs if can_pair(*pair))
         yield from islice(possible, len(faults) - len(latent))
 
 
@@ -63,18 +69,19 @@ class Campaign:
         self.boards = boards
         self.twins = [Twin(board, FakeClock()) for board in boards]
         self.faults = [catalogue(twin) for twin in self.twins]
+        self.scenes = [scenes_of(twin) for twin in self.twins]
 
     def plan(self, runs: int | None, hours: float, seed: int, only: Sequence[str]) -> list[Job]:
         """Runs and hours are shared out among the boards. Each job has the next seed."""
         jobs: list[list[Job]] = []
-        for index, twin in enumerate(self.twins):
+        for index, scenes in enumerate(self.scenes):
             faults = list(self.faults[index].values())
             share = len(range(index, runs or 0, len(self.twins)))
             if only:
-                scenarios = [self._chosen(twin, only)] * (1 if runs is None else share)
+                scenarios = [self._chosen(index, only)] * (1 if runs is None else share)
             else:
-                wanted = 2 * len(faults) if runs is None else share
-                scenarios = list(islice(_scenarios(faults, Random(seed)), wanted))
+                wanted = 2 * len(faults) + len(scenes) if runs is None else share
+                scenarios = list(islice(_scenarios(faults, scenes.values(), Random(seed)), wanted))
             names = [tuple(fault.name for fault in scenario) for scenario in scenarios]
             jobs.append([Job(index, seed + n, each) for n, each in enumerate(names)])
         # Rounded, or 0.3 hours would be three trips and a sliver.
@@ -93,22 +100,24 @@ class Campaign:
             for n, done in enumerate(range(0, key_cycles, each))
         ]
 
-    @staticmethod
-    def _chosen(twin: Twin, names: Sequence[str]) -> tuple[Fault, ...]:
-        faults = tuple(find_fault(twin, name) for name in names)
-        if len(faults) > 2:
+    def _chosen(self, board: int, names: Sequence[str]) -> tuple[Fault | Scene, ...]:
+        known: dict[str, Fault | Scene] = {**self.faults[board], **self.scenes[board]}
+        chosen = tuple(pick(known, name) for name in names)
+        if len(chosen) > 2:
             raise InputError("a run plays one fault or two, so give --fault at most twice")
-        if len(faults) == 2 and (faults[0].name == faults[1].name or not can_pair(*faults)):
+        if len(chosen) == 2 and not can_pair(*chosen):
             raise InputError(
                 f"{' and '.join(names)} cannot be paired: they break the same part, "
-                "or one is a start-up fault"
+                "or one is a start-up fault or a scene"
             )
-        return faults
+        return chosen
 
     def run(self, job: Job) -> Result:
         board, faults = self.boards[job.board], self.faults[job.board]
         if job.key_cycles:
             return run_car(board, list(faults.values()), job.seed, job.key_cycles)
+        if job.faults and (scene := self.scenes[job.board].get(job.faults[0])):
+            return run_scene(board, scene, job.seed)
         if job.faults:
             return run_trial(board, [faults[name] for name in job.faults], job.seed)
         return run_trip(board, list(faults.values()), job.seed, job.trip_s)

@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 from dmdd.sim.campaign.result import Result
-from dmdd.sim.faults import catalogue
+from dmdd.sim.campaign.scenes import scenes_of
+from dmdd.sim.campaign.scenes.bench import Scene
+from dmdd.sim.faults import catalogue, rails
 from dmdd.sim.faults.fault import Fault
 from dmdd.sim.twin import Twin
 
@@ -56,6 +58,8 @@ class BoardReport(TypedDict):
     chips: list[str]
     runs: int
     faults: list[Row]
+    pairs: int  # of the runs
+    slowest_rail: Row | None  # the single rail fault whose park took longest
     cannot_park: list[str]  # the single failures that leave the board with no working output
     driving: Driving
     key_cycles: KeyCycles
@@ -64,20 +68,26 @@ class BoardReport(TypedDict):
 
 def summarise(twin: Twin, results: Sequence[Result]) -> BoardReport:
     board, faults = twin.board, catalogue(twin)
+    known: dict[str, Fault | Scene] = {**faults, **scenes_of(twin)}
     trials = [result for result in results if result.faults]
     cars = [result for result in results if result.key_cycles is not None]
     trips = [result for result in results if not result.faults and result.key_cycles is None]
     groups: dict[str, list[Result]] = defaultdict(list)
     for result in trials:
         groups[_group(faults, result.faults)].append(result)
-    order = sorted(groups, key=lambda name: (name not in faults, name == PAIRS))
+    order = sorted(groups, key=lambda name: (name not in known, name == PAIRS))
+    rows = [_row(name, known.get(name), groups[name]) for name in order]
+    rail_faults = {fault.name for fault in rails.faults(twin) if fault.parks}
+    rail_rows = [row for row in rows if row["fault"] in rail_faults and row["worst_s"] is not None]
     culprits = ([n for n in r.faults if faults[n].disables] for r in trials if r.cannot_park)
     return {
         "device": board.device.id,
         "dmd": board.profile.name,
         "chips": list(dict.fromkeys(chip.driver for chip in board.chips.values())),
         "runs": len(trials),
-        "faults": [_row(name, faults.get(name), groups[name]) for name in order],
+        "faults": rows,
+        "pairs": sum(len(result.faults) == 2 for result in trials),
+        "slowest_rail": max(rail_rows, key=lambda row: row["worst_s"] or 0.0, default=None),
         "cannot_park": sorted({names[0] for names in culprits if len(names) == 1}),
         "driving": {
             "hours": round(sum(trip.driven_s for trip in trips) / 3600, 4),
@@ -125,10 +135,13 @@ def _group(faults: Mapping[str, Fault], names: Sequence[str]) -> str:
     return PAIRS
 
 
-def _row(name: str, fault: Fault | None, results: Sequence[Result]) -> Row:
+def _row(name: str, fault: Fault | Scene | None, results: Sequence[Result]) -> Row:
     times_s = [result.reaction_s for result in results if result.reaction_s is not None]
+    budget_s = None
     if fault:
         expected = fault.expectation
+        if isinstance(fault, Scene) or fault.reaction != "none":
+            budget_s = fault.budget_s
     elif name == PAIRS:
         expected = "the first due"
     else:
@@ -139,5 +152,5 @@ def _row(name: str, fault: Fault | None, results: Sequence[Result]) -> Row:
         "runs": len(results),
         "outcomes": dict(Counter(result.outcome for result in results)),
         "worst_s": round(max(times_s), 6) if times_s else None,
-        "budget_s": round(fault.budget_s, 6) if fault and fault.reaction != "none" else None,
+        "budget_s": None if budget_s is None else round(budget_s, 6),
     }

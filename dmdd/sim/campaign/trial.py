@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dmdd.board.model import Board
+from dmdd.sim.campaign.judge import STARTING_STRIDE_S, Judge
 from dmdd.sim.campaign.result import Finding, Result
 from dmdd.sim.campaign.watching import Seen, first_park, not_showing, reactions
 from dmdd.sim.faults import budgets
@@ -17,6 +18,8 @@ LONGEST_GAP_S = 0.2  # between the two faults of a pair
 WRONG_CELSIUS = 3.0
 DIMMING_STEP = 0.01
 COOLING_S = 2.0
+# The waits before a fault and after its verdict go in strides, but for this share of the runs.
+UNSKIPPED = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,9 @@ class _Trial:
         self._twin = simulation.twin
         self._board = simulation.twin.board
         self._result = result
+        self._judge = Judge(simulation)
+        self._judge.latch = "allowed"
+        self._judge.pace.skipping = simulation.twin.random.random() >= UNSKIPPED
         self._played: list[Played] = []
         self._first_event = 0
         self._slow_timeout_s = self._board.safety.temperature_timeout_ms / 1000
@@ -65,15 +71,14 @@ class _Trial:
         simulation, safety = self._simulation, self._board.safety
         if stay_parked:
             simulation.guard.commands.request("park")
-            simulation.run((safety.rest_ms + safety.temperature_timeout_ms) / 1000)
-            started = simulation.guard.status()["holds"] == ["requested"]
-        elif simulation.start():
-            # The fault falls anywhere in each of the guard's periods.
-            simulation.run(self._twin.random.uniform(1, 2) * budgets.longest_period_s(self._board))
-            started = simulation.showing
+            parked_s = (safety.rest_ms + safety.temperature_timeout_ms) / 1000
+            self._judge.wait(parked_s, stride_s=STARTING_STRIDE_S)
         else:
-            started = False
-        if not started:
+            self._judge.expect_display(otherwise="no start")
+        # The fault falls anywhere in each of the guard's periods.
+        simulation.run(self._twin.random.uniform(1, 2) * budgets.longest_period_s(self._board))
+        waiting = simulation.guard.status()["holds"] == ["requested"]
+        if not (waiting if stay_parked else simulation.showing):
             raise not_showing(simulation, "no start")
         self._first_event = len(simulation.events)
 
@@ -90,7 +95,8 @@ class _Trial:
 
     def _deadline_s(self, played: Played) -> float | None:
         """None if another fault may hide this one for good."""
-        fault, deadline_s = played.fault, played.timing.onset_s + played.fault.budget_s
+        fault = played.fault
+        deadline_s = played.timing.onset_s + fault.budget_s + budgets.ROUNDING_S
         for other in (each.fault for each in self._played if each is not played):
             if other.disturbs is None or other.disturbs not in (*fault.seen_on, fault.disturbs):
                 continue
@@ -159,7 +165,7 @@ class _Trial:
         disabled = {i: how for p in self._played for i, how in p.fault.disables.items()}
         path = park_path(self._board, disabled)
         noisy = any(played.fault.disturbs for played in self._played)
-        deadline_s = park.at_s + path.within_s * (2 if noisy else 1) + budgets.SLACK_S
+        deadline_s = park.at_s + path.within_s * (2 if noisy else 1) + budgets.TURN_S
         if not path.parks:
             self._result.cannot_park = True
             if path.warns and not simulation.run(deadline_s - simulation.now_s, self._unconfirmed):
@@ -216,8 +222,10 @@ class _Trial:
         simulation, twin, safety = self._simulation, self._twin, self._board.safety
         now_s, heat = simulation.now_s, twin.heat
         twin.repair()
+        self._judge.pace.stir()
+        limit_s = 0.0
         if park.reaction == "latch":
-            simulation.run(safety.rest_ms / 1000 + budgets.CONVERSION_S)
+            self._judge.wait(safety.rest_ms / 1000 + OVERTIME_S, stride_s=STARTING_STRIDE_S)
             fault = simulation.guard.faults.latched
             if simulation.state != "fault" or fault is None or fault["name"] != park.cause:
                 raise Finding("missed", f"the latch on {park.cause} did not hold")
@@ -225,9 +233,7 @@ class _Trial:
         else:
             heat.force(slope(now_s, heat.celsius(now_s), heat.ambient_celsius, COOLING_S))
             limit_s = COOLING_S + safety.dwell_s + safety.thermal_retry_s
-            simulation.run(limit_s, lambda: simulation.state != "parked")
-        if not simulation.start():
-            raise not_showing(simulation, "no recovery")
+        self._judge.expect_display(limit_s)
 
 
 def _ms(seconds: float) -> str:

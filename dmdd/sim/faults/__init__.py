@@ -4,10 +4,15 @@ Expectations come from the profile, the board file and the twin's own physics. N
 import the safety core or the guard, which they are there to judge.
 """
 
+from collections.abc import Mapping
+from typing import TypeVar
+
 from dmdd.errors import InputError, suggest
 from dmdd.sim.faults import chips, outputs, rails, startup, temperature
 from dmdd.sim.faults.fault import Fault, Timing
 from dmdd.sim.twin import Twin
+
+T = TypeVar("T")
 
 
 def catalogue(twin: Twin) -> dict[str, Fault]:
@@ -17,7 +22,10 @@ def catalogue(twin: Twin) -> dict[str, Fault]:
 
 
 def find_fault(twin: Twin, name: str) -> Fault:
-    faults = catalogue(twin)
+    return pick(catalogue(twin), name)
+
+
+def pick(faults: Mapping[str, T], name: str) -> T:
     if (found := faults.get(name.strip().lower().replace("_", "-"))) is None:
         raise InputError(f"this board has no fault {name!r}; {suggest(name, faults)}")
     return found

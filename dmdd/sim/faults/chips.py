@@ -86,8 +86,7 @@ def _silence(
     first = sources[0]
     budget_s = budgets.missing_s(board, first)
     if noticed_late:  # the chip's last good result stands until its next is due
-        is_rail = first in board.profile.rails
-        budget_s += budgets.period_s(board, first) if is_rail else budgets.CONVERSION_S
+        budget_s += budgets.sample_s(board, first) or budgets.period_s(board, first)
     patience_s = min(budgets.patience_s(board, source) for source in sources)
     reaction: Reaction = "latch" if vital else "warning"
     # A condition that falls silent with its chip holds the display, and nothing latches.
@@ -98,7 +97,7 @@ def _silence(
             budgets.condition_s(board, unread[0]),
         )
         reaction, patience_s = "hold", min(patience_s, timeout_s - seeing_s)
-        budget_s = min(budget_s, timeout_s + seeing_s)
+        budget_s = min(budget_s, timeout_s + budgets.condition_read_s(board, unread[0]))
     return Fault(
         name,
         summary,

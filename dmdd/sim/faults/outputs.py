@@ -15,8 +15,13 @@ LINE_FAILURES: dict[LineFailure, str] = {
     "fails": "refuses every write",
     "stuck": "takes writes, and stays at its run level",
 }
-# An unconfirmed park is looked at this often, at most.
-CONFIRM_SLACK_S = 0.01
+_SEEN_AFTER_S: dict[LineFailure | None, float] = {
+    "fails": 0.0,
+    "discards": budgets.READ_BACK_S,
+    "hangs": budgets.BEHIND_HUNG_S,
+}
+# The turns from the end of `confirm_ms` to the backup's write.
+HAND_OVER_S = 4 * budgets.TURN_S
 
 
 def faults(twin: Twin) -> Iterator[Fault]:
@@ -40,7 +45,7 @@ def faults(twin: Twin) -> Iterator[Fault]:
             at_once(partial(_break_park_line, index=index, failure="fails")),
             "latch",
             ("output_failed",),
-            budgets.SLACK_S,
+            budgets.TURN_S,
             at_startup=True,
         )
     if board.heartbeat:
@@ -50,7 +55,7 @@ def faults(twin: Twin) -> Iterator[Fault]:
             at_once(lambda twin: setattr(twin.heartbeat, "failure", "fails")),
             "warning",
             ("heartbeat_failed",),
-            board.heartbeat.period_ms / 1000 + budgets.SLACK_S,
+            board.heartbeat.period_ms / 1000 + budgets.PIN_S,
             parts=("heartbeat",),
         )
 
@@ -62,16 +67,19 @@ def _break_park_line(twin: Twin, index: int, failure: LineFailure) -> None:
 def _pin_faults(twin: Twin, name: str) -> Iterator[Fault]:
     source = f"pin_{name}"
     fault = partial(Fault, parts=(source,))
+    budget_s = budgets.PIN_S
+    if twin.board.pins[name].driver == "file":
+        budget_s += twin.board.safety.status_period_ms / 1000
 
     def pulse(twin: Twin) -> None:
         twin.pins[name].drive(True)
         twin.pins[name].drive(False)
 
     play = at_once(lambda twin: twin.pins[name].drive(True))
-    yield fault(source, f"the pin {name} is asserted", play, "latch", (source,), budgets.SLACK_S)
+    yield fault(source, f"the pin {name} is asserted", play, "latch", (source,), budget_s)
     summary = f"the pin {name} is asserted for an instant"
     if twin.board.pins[name].pulse:
-        yield fault(f"{source}-pulse", summary, at_once(pulse), "latch", (source,), budgets.SLACK_S)
+        yield fault(f"{source}-pulse", summary, at_once(pulse), "latch", (source,), budget_s)
     else:
         yield fault(f"{source}-pulse", summary, at_once(pulse), "none")
     timeout_s = budgets.timeout_s(twin.board, source)
@@ -81,7 +89,7 @@ def _pin_faults(twin: Twin, name: str) -> Iterator[Fault]:
         at_once(lambda twin: setattr(twin.pins[name], "unreadable", True), timeout_s / 2),
         "latch",
         (f"{source}_lost",),
-        timeout_s + budgets.SLACK_S,
+        timeout_s + budgets.TURN_S,
     )
 
 
@@ -101,16 +109,19 @@ def park_path(board: Board, disabled: Mapping[int, LineFailure]) -> ParkPath:
     stages += [[each] for each in outputs if each[1].backup]
     waited_s = 0.0
     for stage in stages:
+        failures = {disabled.get(index) for index, _ in stage}
         if working := [output for index, output in stage if index not in disabled]:
+            waited_s += budgets.BESIDE_HUNG_S * ("hangs" in failures)
             return ParkPath(True, False, waited_s + min(_delay_s(board, o) for o in working))
-        if any(disabled[index] == "fails" for index, _ in stage):
+        if seen_s := [_SEEN_AFTER_S[each] for each in failures if each in _SEEN_AFTER_S]:
+            waited_s += min(seen_s) + budgets.TURN_S
             continue
         # A command has a read-back. A stuck line shows only if the board asks for confirmation.
         commands_only = all(isinstance(output, ControllerPark) for _, output in stage)
         if not (waited_s or commands_only or any(output.confirm for _, output in stage)):
             return ParkPath(False, False, waited_s)
-        waited_s += max(output.confirm_ms for _, output in stage) / 1000 + CONFIRM_SLACK_S
-    return ParkPath(False, True, waited_s + CONFIRM_SLACK_S)
+        waited_s += max(output.confirm_ms for _, output in stage) / 1000 + HAND_OVER_S
+    return ParkPath(False, True, waited_s + HAND_OVER_S)
 
 
 def _delay_s(board: Board, output: ParkSettings) -> float:

@@ -19,7 +19,8 @@ def findings(campaign, jobs):
 
 
 def every_fault_and_some_pairs(campaign):
-    return campaign.plan(len(campaign.faults[0]) + PAIRS, hours=0, seed=1, only=())
+    runs = len(campaign.faults[0]) + len(campaign.scenes[0]) + PAIRS
+    return campaign.plan(runs, hours=0, seed=1, only=())
 
 
 @pytest.mark.parametrize("dmd", builtin_names())
@@ -53,7 +54,7 @@ def test_every_fault_that_the_guard_can_latch_is_provoked_by_some_fault(board):
         provoked = {
             cause for fault in catalogue(simulation.twin).values() for cause in fault.causes
         }
-    assert set(latches) - provoked == set()
+    assert set(latches) - provoked == {"guard_crashes"}  # key cycles play that
 
 
 def test_runs_and_hours_are_shared_out_exactly():

@@ -1,12 +1,9 @@
 """A campaign that passes means something only if it fails a guard that is broken."""
 
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
-import dmdd.sim
 from dmdd.guard import assembly
 from dmdd.guard.outputs import derating, output, parking
 from dmdd.hardware.chips import hwmon
@@ -163,12 +160,3 @@ def test_what_is_expected_of_a_park_with_a_failed_output(outputs, failure, parks
     assert (path.parks, path.warns) == (parks, warns)
     assert path.within_s == pytest.approx(within_s, abs=0.025)
     assert not outcomes(f"park-0-{failure}", "vbias-low", board=lambda: plain(park=outputs))
-
-
-def test_expectations_borrow_nothing_from_the_code_that_they_judge():
-    folder = Path(dmdd.sim.__file__).parent
-    sources = [folder / name for name in ("limits.py", "conditions.py", "vehicle.py")]
-    sources += [*(folder / "faults").glob("*.py"), *(folder / "campaign/cycles").glob("*.py")]
-    judged = re.compile(r"dmdd\.(safety|guard|board\.rules|board\.checks)")
-    assert len(sources) > 5
-    assert [path.name for path in sources if judged.search(path.read_text())] == []

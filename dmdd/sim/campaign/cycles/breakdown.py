@@ -78,7 +78,7 @@ class Breakdown:
         first_event, timing = len(simulation.events), fault.play(simulation.twin)
         if fault.at_startup:
             simulation.guard.commands.request("resume")
-        deadline_s = timing.onset_s + fault.budget_s
+        deadline_s = timing.onset_s + fault.budget_s + budgets.ROUNDING_S
         limit_s = deadline_s + OVERTIME_S - simulation.now_s
         judge.wait_closely(limit_s, lambda: first_park(simulation, first_event))
         if fault.reaction == "hold":

@@ -5,8 +5,8 @@ from math import inf
 
 from dmdd.board.model import Board
 from dmdd.sim.campaign.cycles.breakdown import Breakdown, playable
-from dmdd.sim.campaign.cycles.judge import KeyOff
 from dmdd.sim.campaign.cycles.stage import FORGIVEN_KILLS, Stage
+from dmdd.sim.campaign.judge import KeyOff
 from dmdd.sim.campaign.result import Result
 from dmdd.sim.conditions import BATTERY_VOLTS, Sense
 from dmdd.sim.faults import budgets

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from dmdd.sim.campaign.cycles.judge import Judge
 from dmdd.sim.campaign.cycles.ledger import Ledger
+from dmdd.sim.campaign.judge import Judge
 from dmdd.sim.conditions import BATTERY_VOLTS
 from dmdd.sim.faults import budgets
 from dmdd.sim.stepped import Simulation

@@ -1,10 +1,10 @@
-"""What must hold at every instant of a key cycle. The scenes say what is due, and this looks."""
+"""What must hold at every instant of a run. The scenes say what is due, and this looks."""
 
 from collections.abc import Callable
 from math import inf
 from typing import Literal
 
-from dmdd.sim.campaign.cycles.pace import Pace
+from dmdd.sim.campaign.pace import Pace
 from dmdd.sim.campaign.result import Finding, Outcome
 from dmdd.sim.campaign.watching import not_showing
 from dmdd.sim.stepped import Simulation

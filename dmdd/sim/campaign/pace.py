@@ -21,7 +21,7 @@ class Pace:
         self._simulation = simulation
         board = simulation.twin.board
         rounds_s = [budgets.round_s(board, chip.bus_name()) for chip in board.chips.values()]
-        self._look_s = 2 * max(rounds_s) + budgets.SLACK_S
+        self._look_s = 2 * max(rounds_s) + GLANCE_S
         self._seeing_s = max(budgets.seeing_s(board, rail) for rail in board.watched_rails)
         self._settle_s = board.safety.settle_ms / 1000 + self._seeing_s
         self._spells_s: list[tuple[float, float]] = []
