@@ -124,6 +124,10 @@ def mission_profile(lives: Iterable[Mapping[str, Any]], life: StatedLife) -> Mis
             f"Left out of the scaled hours, for want of true dates: {undated} of the records. "
             "A life in operating hours, as --life 8000h, needs no dates."
         )
+    if young := sum(model.young for model in models.values()):
+        notes.append(
+            f"Scaled from less than a year, and so not from every season: {young} of the records."
+        )
     return {
         "rows": [row for dmd in sorted(models) for row in models[dmd].rows(dmd)],
         "notes": notes,
@@ -154,7 +158,7 @@ class _Sum:
     """The records of one model of DMD."""
 
     def __init__(self, life: StatedLife) -> None:
-        self.undated = 0
+        self.undated = self.young = 0
         self._life, self._records, self._length = life, 0, 0.0
         self._measured: dict[Cell, float] = defaultdict(float)
         self._scalable: dict[Cell, float] = defaultdict(float)
@@ -164,6 +168,7 @@ class _Sum:
         self._records += 1
         self._length += length
         self.undated += bool(record.operating_hours and not length)
+        self.young += self._life.unit == "years" and 0 < length < 1
         for cell, hours in record.cells():
             if hours > ROUNDING_HOURS:
                 self._measured[cell] += hours

@@ -42,6 +42,13 @@ def test_one_unit_as_measured_and_scaled():
     ]
 
 
+def test_years_scaled_from_a_young_record_come_with_a_note():
+    lives = [life(0.1), life(1), life(3)]
+    (note,) = mission_profile(lives, FIFTEEN_YEARS)["notes"]
+    assert note.endswith("every season: 1 of the records.")
+    assert mission_profile(lives, StatedLife(600, "hours"))["notes"] == []
+
+
 def test_a_fleet_is_summed_by_model_and_scaled_to_one_average_unit():
     profile = mission_profile([life(1), life(4), life(15, "DLP391TP")], FIFTEEN_YEARS)
     assert column(profile, "records") == [2] * 4 + [1] * 4
