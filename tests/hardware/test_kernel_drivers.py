@@ -335,3 +335,13 @@ def test_the_twin_plays_them(fault):
             simulation.twin.models["board"].inject(fault)
         simulation.run(1.5)
         assert simulation.guard.core.fault.name == ("pin_hot" if fault == "alarm" else "diode_lost")
+
+
+def test_the_twin_clips_as_an_ads1015_does():
+    table = plain_table()
+    table["chips"]["adc"] = {"driver": "iio", "path": "/sys/adc", "kernel_name": "ads1015"}
+    table["signals"]["vreset"] |= {"chip": "adc", "channel": "voltage0"}
+    with Simulation(parse_board(table)) as simulation:
+        simulation.run(0.1)
+        assert isinstance(simulation.guard.inputs.last_error("vreset"), PeggedError)
+        assert simulation.start()

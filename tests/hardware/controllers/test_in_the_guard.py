@@ -11,7 +11,8 @@ from tests.support.hardware.controllers import DIAGNOSTIC, I2C
 
 def hud(change=lambda table: None, dmd="DLP3940S-Q1"):
     table = demo_table(dmd)
-    del table["conditions"], table["recovery"]  # a fault then latches at once, and stays
+    for key in ("conditions", "recovery"):  # without them, a fault latches at once, and stays
+        table.pop(key, None)
     change(table)
     return Simulation(parse_board(table))
 
