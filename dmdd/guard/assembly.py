@@ -102,7 +102,7 @@ class Assembly:
             inputs.add_job("heartbeat", self._heartbeat)
         for derater in deraters:
             inputs.add_job(derater.bus, derater)
-        if outputs and inputs.condition_jobs:
+        if outputs:
             relief = Relief(inputs.pollers.values(), now_s)
             engine.on_stuck = relief.take_over
             inputs.add_job("relief", relief)

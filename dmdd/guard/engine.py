@@ -120,13 +120,13 @@ class Engine:
         while self._unreported:
             writes, actions, now_s, request = self._unreported
             if writes.done_s is None and naps > 0:
+                if writes.reader and not writes.run:
+                    self.on_stuck(writes.reader, writes)
                 naps -= STARVED_NAP_SHARE if writes.waits_for_cpu() else 1
                 with Unlocked(self._lock):
                     self._clock.sleep(NAP_S)
                 continue
             self._unreported = None
-            if writes.done_s is None and writes.reader and not writes.run:
-                self.on_stuck(writes.reader, writes)
             self._parker.after(writes, self._clock.monotonic())
             self._report(actions, now_s, request, writes.done_s or self._clock.monotonic())
 

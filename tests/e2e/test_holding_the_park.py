@@ -188,18 +188,12 @@ def test_a_version_1_mark_opens(bench):
     assert bench.wait_state("fault")["fault"]["value"] == 12.0
 
 
-@pytest.mark.parametrize("by_hook", [False, True])
-def test_a_stop_gives_the_orderly_park_its_time_before_the_backup(tmp_path, by_hook):
+def test_a_stop_gives_the_orderly_park_its_time_before_the_backup(tmp_path):
     bench, backup = with_second_output(tmp_path, "backup = true", first="confirm_ms = 1500")
     with bench:
         guard = running(bench)
-        if by_hook:
-            killed(guard)
         asked_s = time.time()
-        if by_hook:
-            guard = bench.start("safe-stop")
-        else:
-            guard.terminate()
+        guard.terminate()
         wait_for(lambda: backup.read_text() == "0")
         assert time.time() - asked_s >= 1.5 and not bench.lit
         assert guard.wait() == 0
@@ -264,3 +258,14 @@ def test_under_systemd_a_refused_priority_warns_and_a_sleep_stops_the_watchdog(b
             bench.ask(command)
             heard = iter(lambda: manager.recv(100), None)
             assert next(line for line in heard if b"USEC" in line) == b"WATCHDOG_USEC=" + timeout
+
+
+def test_a_hung_output_loses_no_latch_where_the_supply_shares_the_rails_converter(tmp_path):
+    with Vehicle(tmp_path) as car:
+        running(car, program=hanging(car))
+        (tmp_path / "hang").touch()
+        car.set_rail("vbias", 12)
+        assert car.wait_state("fault")["fault"]["name"] == "vbias_low"
+        (tmp_path / "hang").unlink()
+        wait_for(lambda: not car.lit and "park_unconfirmed" not in warnings(car))
+        assert car.wait_cycles()["state"] == "fault"

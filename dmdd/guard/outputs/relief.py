@@ -1,13 +1,17 @@
 """Reading a bus whose own thread is stuck in a write to a park output.
 
 Otherwise a condition on that bus would fall silent, and so excuse the very fault that was seen.
+And a controller on it would never get its park command.
 """
 
 from collections.abc import Iterable
 
-from dmdd.guard.outputs.output import IDLE_S, TICK_S
+from dmdd.guard.outputs.output import IDLE_S
 from dmdd.guard.outputs.parking import Writes
 from dmdd.guard.polling import Job, Poller
+
+# It hears no bell of that bus, so it looks this often for a job that has been hurried.
+LOOK_S = 0.001
 
 
 class Relief(Job):
@@ -32,6 +36,6 @@ class Relief(Job):
             if writes.done_s is None:
                 if poller.due_s <= now_s:
                     poller.step()
-                self.due_s = min(poller.due_s, now_s + TICK_S)
+                self.due_s = min(poller.due_s, now_s + LOOK_S)
         finally:
             writes.relieved = False

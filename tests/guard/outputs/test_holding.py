@@ -181,6 +181,24 @@ def test_a_hung_output_brings_in_the_backup_and_loses_neither_the_latch_nor_the_
     assert not board.run(0.1).warnings
 
 
+def test_the_bus_of_a_stuck_thread_goes_on_so_that_its_supply_excuses_nothing():
+    supply = {"driver": "signal", "chip": "board", "channel": "in9", "min_volts": 8.5}
+    board = ScriptedBoard(conditions={"supply": supply})
+    board.sensors.values["in9"] = 13.5
+    board.started().sensors.values["vbias"] = 12.0
+    seen = hang(board, board.line, "bus-1", 0.4, lambda board: board.status["fault"])
+    board.until("fault")
+    assert seen[0]["name"] == "vbias_low" and not board.happened("excused")
+
+
+def test_a_controller_on_the_bus_of_a_stuck_thread_gets_its_command():
+    board = ScriptedBoard(controller=True, park=[LINE, COMMAND]).started()
+    board.controller.faults.append("dmd_error")
+    seen = hang(board, board.line, "bus-2", 0.01, lambda board: board.controller.parked)
+    board.until("fault")
+    assert seen == [True]
+
+
 @pytest.mark.parametrize(("for_s", "warnings"), [(0.05, []), (0.2, ["park_unconfirmed"])])
 def test_with_no_backup_a_slow_write_is_given_100_ms(for_s, warnings):
     board = ScriptedBoard().started()
