@@ -15,6 +15,7 @@ from dmdd.guard.assembly import Assembly
 from dmdd.guard.outputs import threads
 from dmdd.guard.outputs.loans import open_loans
 from dmdd.guard.polling import PinWatcher
+from dmdd.guard.records.disk_scribe import DiskScribe
 from dmdd.guard.records.drive import merged
 from dmdd.guard.records.events import Happening
 from dmdd.guard.records.fault_memory import FaultMemory
@@ -23,7 +24,7 @@ from dmdd.guard.records.journal import Dated
 from dmdd.guard.records.latch import first_cause
 from dmdd.guard.records.late_mount import LateMount
 from dmdd.guard.records.mark import open_mark
-from dmdd.guard.records.scribes import DiskScribe, RuntimeScribe
+from dmdd.guard.records.scribes import RuntimeScribe
 from dmdd.guard.server import Server
 from dmdd.guard.watchdog import Watchdog
 from dmdd.hardware.ports import Ports

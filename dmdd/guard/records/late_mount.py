@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dmdd.board.model import Board
 from dmdd.errors import DmddError
 from dmdd.guard.memory.file import MEMORY_FILE
+from dmdd.guard.records.disk_scribe import RUNNING_FILE, DiskScribe
 from dmdd.guard.records.drive import DRIVE_FILE
 from dmdd.guard.records.events import Events
 from dmdd.guard.records.folders import Folders
 from dmdd.guard.records.latch import LATCH_FILE, Latch
-from dmdd.guard.records.scribes import RUNNING_FILE, DiskScribe
 from dmdd.safety.latching import UNREADABLE
 from dmdd.wire.feed import FaultRecord
 

@@ -1,6 +1,6 @@
 """What waits in memory for the disk."""
 
-from dmdd.guard.records import scribes
+from dmdd.guard.records import disk_scribe
 from dmdd.guard.records.journal import Dated
 from dmdd.guard.records.latch import Latch
 from dmdd.wire.feed import encode
@@ -8,12 +8,12 @@ from tests.support.scripted import ScriptedBoard
 
 
 def test_behind_a_hung_disk_events_are_dropped_and_the_latch_is_not(tmp_path, monkeypatch):
-    monkeypatch.setattr(scribes, "KEPT_EVENTS", 3)
+    monkeypatch.setattr(disk_scribe, "KEPT_EVENTS", 3)
     board = ScriptedBoard(paths={"state": str(tmp_path)}).started()
     board.sensors.values["vbias"] = 12.0
     board.until("fault")
     guard = board.guard
-    scribe = scribes.DiskScribe(
+    scribe = disk_scribe.DiskScribe(
         board.board, guard.events, guard.faults, False, guard.recorder, guard.core.rules
     )
     for happening in [*board.happened("state")[:1] * 100, *board.happened("fault")]:
