@@ -50,7 +50,7 @@ class Assembly:
         self.board = board
         self.observe = observe
         self.lock = lock = threading.RLock()
-        self.events = events = Events(lock, clock)
+        self.events = events = Events(lock, clock, observing=observe)
         self.faults = FaultLog(lock)
         self.inputs = inputs = Inputs(board, rules, ports, clock)
         self.mark = mark or Mark()

@@ -117,6 +117,8 @@ class Event(TypedDict):
     request          command: park, resume or clear
     warning          name
     warning_cleared  name
+
+    Every event of a guard that drives no output also has `observing`, which is true.
     """
 
     type: Literal["event"]

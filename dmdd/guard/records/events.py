@@ -21,16 +21,17 @@ class Happening:
 class Events:
     """Any thread may call this. The guard's lock puts the events in one order."""
 
-    def __init__(self, lock: threading.RLock, clock: Clock) -> None:
+    def __init__(self, lock: threading.RLock, clock: Clock, *, observing: bool = False) -> None:
         self.warnings: dict[str, str] = {}
         # Runs under the lock, so it must not wait.
         self.on_event: Callable[[Happening], None] = lambda happening: None
         self._lock = lock
         self._clock = clock
+        self._mark = {"observing": True} if observing else {}
 
     def emit(self, kind: str, message: str, /, **detail: Any) -> None:
         with self._lock:
-            self.on_event(Happening(self._clock.monotonic(), kind, message, detail))
+            self.on_event(Happening(self._clock.monotonic(), kind, message, detail | self._mark))
 
     def warn(self, name: str, message: str | None) -> None:
         """Start a warning, or end it with None."""

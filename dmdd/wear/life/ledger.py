@@ -21,7 +21,7 @@ KEPT_FAULTS = 10
 # These holds come along with every park, and are the cause of none.
 PASSING_HOLDS = ("waiting", "resting")
 JUDGING = "judging"  # the hold of a park whose cause, a fault or a condition, is not yet known
-# In the messages of a guard that drives no output. Its journal has no other mark.
+# An earlier release's journal marks an observer's events only by these.
 OBSERVER_WORDS = (" observes a ", "(observing: ")
 
 
@@ -43,7 +43,7 @@ class Occurrence(NamedTuple):
     @classmethod
     def of(cls, event: feed.Event) -> Self:
         boot, seq, detail = event["boot"], event["seq"], event["detail"]
-        if any(words in event["message"] for words in OBSERVER_WORDS):
+        if detail.get("observing") or any(words in event["message"] for words in OBSERVER_WORDS):
             return cls(boot, seq)
         match event["kind"], detail:
             case "start", _:

@@ -93,12 +93,12 @@ def test_a_record_is_still_reported_when_its_own_profile_has_gone(tmp_path):
 
 
 def observer():
-    """The events of a real guard that observes a start and a fault."""
+    """The events of a real guard that observes a start and a fault, without their words."""
     board, guard = ScriptedBoard(observe=True).started(), Guard("observer")
     board.sensors.values["vbias"] = 12.0
     board.until("fault")
     for event in (*board.happened("state"), *board.happened("fault")):
-        guard.emit(event.kind, event.message, **event.detail)
+        guard.emit(event.kind, **event.detail)
     return guard
 
 
@@ -114,6 +114,14 @@ def test_an_observer_leaves_no_trace_in_the_record(driven):
     driven.status |= {"observe": False, "signals": {}}
     life = driven.boot().hear(observer(), Guard("real").start_up(unclean=True)).life
     assert (life["starts"], life["parks"], life["faults"]) == (1, {}, {})
+
+
+def test_a_released_observers_journal_is_known_by_its_words(driven):
+    guard, would = Guard("released"), " (observing: no output was driven)"
+    guard.emit("state", f"parked → starting{would}", state="starting", holds=[])
+    guard.emit("fault", f"vbias is low{would}", fault={"name": "vbias_low"})
+    life = driven.boot().hear(guard).life
+    assert (life["starts"], life["faults"]) == (0, {})
 
 
 def test_an_observer_with_another_board_file_begins_no_record(driven):
