@@ -61,6 +61,8 @@ def asks_archive(dated: str, fault: str | None) -> Decorator:
                 from dmdd.fleet.archive.reader import Reader
                 from dmdd.fleet.archive.selection import Selection
 
+                database = Database(archive, archive_password_file)  # imports its driver
+
             selection = Selection(
                 devices=given.pop("device"),
                 labels=tuple(map(_label, given.pop("label"))),
@@ -68,7 +70,7 @@ def asks_archive(dated: str, fault: str | None) -> Decorator:
                 since=_moment("--since", given.pop("since")),
                 until=_moment("--until", given.pop("until")),
             )
-            with contextlib.closing(Database(archive, archive_password_file)) as database:
+            with contextlib.closing(database):
                 function(archive=Reader(database), selection=selection, **given)
 
         return functools.reduce(lambda f, option: option(f), reversed(options), command)
@@ -78,7 +80,7 @@ def asks_archive(dated: str, fault: str | None) -> Decorator:
 
 @contextlib.contextmanager
 def _importing() -> Iterator[None]:
-    """Modules are no garbage, and searching SQLAlchemy's for it takes a third of a command."""
+    """Modules are no garbage, and searching SQLAlchemy's for it slows every command."""
     if "sqlalchemy" in sys.modules:
         yield
         return
