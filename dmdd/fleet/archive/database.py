@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import os
 import re
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -61,8 +62,7 @@ class Database:
                 connection.execute(schema.about.insert().values(version=schema.VERSION))
             self._check_version(connection)
         if self._path:
-            with self.reading() as connection:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # readers block no writer
+            self._write_ahead()
 
     def check(self) -> None:
         """Make sure that there is an archive, without making one."""
@@ -92,6 +92,19 @@ class Database:
                 patience = f"{PATIENCE_S}s"
                 connection.execute(select(*(func.set_config(n, patience, True) for n in limits)))
             yield connection
+
+    def _write_ahead(self) -> None:
+        """So that readers block no writer. For this one change, SQLite waits for no lock itself."""
+        give_up_s = time.monotonic() + PATIENCE_S
+        while True:
+            try:
+                with self.reading() as connection:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                return
+            except Unavailable:
+                if time.monotonic() > give_up_s:
+                    raise
+                time.sleep(0.05)
 
     def _check_version(self, connection: Connection) -> None:
         known = inspect(connection).has_table(schema.about.name)

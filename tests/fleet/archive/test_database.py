@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import psycopg
 import pytest
@@ -156,3 +156,20 @@ def test_the_sample_of_version_1_opens_whole_and_takes_more(address, tmp_path):
             for table in schema.metadata.sorted_tables:
                 found = inspect(connection).get_columns(table.name)
                 assert [column["name"] for column in found] == table.columns.keys()
+
+
+def test_opening_a_new_file_waits_for_a_copy_that_is_already_writing(tmp_path, monkeypatch):
+    file, writing = tmp_path / "fleet.sqlite", Database.writing
+
+    @contextmanager
+    def then_another_writes(database):
+        with writing(database) as connection:
+            yield connection
+        other.execute("BEGIN IMMEDIATE")
+
+    monkeypatch.setattr(Database, "writing", then_another_writes)
+    monkeypatch.setattr("time.sleep", lambda _: other.rollback())
+    with closing(sqlite3.connect(file)) as other, closing(Archive(str(file))) as archive:
+        archive.open()
+        other.execute("SELECT * FROM vehicles")
+        assert other.execute("PRAGMA journal_mode").fetchone() == ("wal",)
