@@ -14,13 +14,21 @@ from dmdd.board.wear import PIXEL_BYTES, Layout, check_size, pixel_format
 from dmdd.errors import InputError
 from dmdd.wear.artwork.frame import Frame
 from dmdd.wear.artwork.images import IMAGE_SUFFIXES, image_frames
-from dmdd.wear.artwork.video import MOTION_JPEG_SUFFIXES, VIDEO_SUFFIXES, video_frames
+from dmdd.wear.artwork.motion_jpeg import START_OF_IMAGE, is_motion_jpeg
+from dmdd.wear.artwork.video import (
+    BARE_SUFFIXES,
+    MOTION_JPEG_SUFFIXES,
+    VIDEO_SUFFIXES,
+    video_frames,
+)
 
 STANDARD_INPUT = Path("-")
 HEAD_BYTES = 1024
 RAW_SUFFIXES = {".raw", ".rgb", ".bin"}
 VECTOR_SUFFIXES = {".svg", ".svgz", ".pdf", ".ai", ".eps", ".emf", ".wmf"}
 VECTOR_START = re.compile(rb"%PDF-|%!PS|(\xef\xbb\xbf)?\s*(<[?!].*)?<svg", re.DOTALL)
+# FFmpeg takes a file for a bare stream by its name, and would search all of it for a picture.
+STREAM_START = re.compile(rb"\xff\xd8\xff|\0\0\x01|ftyp|RIFF|\x1aE\xdf\xa3")
 EXPORT_ADVICE = "export it as PNG, at the display's size"
 
 
@@ -118,7 +126,8 @@ def _decoded_frames(file: BinaryIO, suffix: str) -> Iterator[Frame]:
         raise ValueError("a pipe can carry only raw frames: give --raw WxH:FORMAT")
     if not (start := file.read(HEAD_BYTES)):
         raise ValueError("is empty")
-    # A Motion JPEG stream begins as one JPEG does, and would pass for its first frame.
+    if start.startswith(START_OF_IMAGE) and is_motion_jpeg(file):
+        return video_frames(file, "mjpeg")
     if suffix not in MOTION_JPEG_SUFFIXES and (frames := image_frames(file)):
         return frames
     if suffix in VECTOR_SUFFIXES or VECTOR_START.match(start):
@@ -129,4 +138,6 @@ def _decoded_frames(file: BinaryIO, suffix: str) -> Iterator[Frame]:
         raise ValueError("raw frames need --raw WxH:FORMAT")
     if not any(start):
         raise ValueError("begins with zeros, as no image or video does; raw frames need --raw")
+    if suffix in BARE_SUFFIXES and not STREAM_START.search(start):
+        raise ValueError("is damaged, or is not a video")
     return video_frames(file)

@@ -1,19 +1,23 @@
 """How long each picture of a video stands. A screen recording has one only for each change."""
 
+import math
 import os
 import re
 from collections import deque
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+from dmdd.wear.artwork.length import stated_bytes
+
 TIMESTAMP_STEP_S = 0.0015  # some containers round their timestamps to a millisecond
 CUT_SHORT = "is cut short: it ends before its own header says. Copy or export it again"
-MATROSKA_SEGMENT = b"\x18\x53\x80\x67"
-HEAD_BYTES = 256
-UNKNOWN_RIFF_BYTES = (0, 0xFFFFFFFF)  # of an AVI that was never finished, or went down a pipe
 # AVI and ASF store no times of showing, and for these codecs FFmpeg guesses them out of order.
 REORDERING_CODECS = {"h264", "hevc"}
 JOIN_S = 10  # FFmpeg's players take a longer gap in an MPEG stream for a new start of its clock
+LAST_NOTE = (
+    "The frame rate varies, and the file does not say how long its last picture stands. "
+    "It was counted as one frame: export as MP4 or Matroska if it is held."
+)
 JOIN_NOTE = (
     f"A picture in an MPEG stream stands for over {JOIN_S} s, and was counted so. "
     "If recordings were joined there, give them as separate files."
@@ -26,8 +30,10 @@ class Timeline:
         self._kinds = container.format.name.split(",")
         self._period_s = 1 / float(stream.guessed_rate) if stream.guessed_rate else None
         self._last_stored: int | None = None
+        reorders = stream.codec_context.name in REORDERING_CODECS
+        self._in_turn = reorders and self._kinds[0] in ("avi", "asf")
         # Otherwise the missing part would count as the last picture, held to the stated end.
-        self._size_bytes = self._stated_bytes(file)
+        self._size_bytes = stated_bytes(file, self._kinds[0], stream)
         if self._size_bytes > os.fstat(file.fileno()).st_size:
             raise ValueError(CUT_SHORT)
 
@@ -47,18 +53,25 @@ class Timeline:
             picture = following
 
     def notes(self, seconds: float | None) -> list[str]:
+        is_held = (seconds or 0) > 2 * (self._period_s or math.inf)
+        if is_held and self._kinds[0] in ("nut", "flv", "asf") and not self._ends_with_the_file():
+            return [LAST_NOTE]
         may_be_joined = "mpegts" in self._kinds or "mpeg" in self._kinds
         return [JOIN_NOTE] if may_be_joined and (seconds or 0) > JOIN_S else []
 
+    def _ends_with_the_file(self) -> bool:
+        """FLV and ASF state one length for all their streams, which may be the sound's."""
+        is_alone = len(self._container.streams) == 1 and not self._in_turn
+        return self._kinds[0] in ("flv", "asf") and is_alone and self._size_bytes > 0
+
     def _pictures(self, decoder: Any) -> Iterator[Any]:
-        in_turn = decoder.name in REORDERING_CODECS and self._kinds[0] in ("avi", "asf")
         turns: deque[int | None] = deque()
         for packet in self._container.demux(self._stream):
             if not packet.size and packet.pts is not None:
                 continue  # "the same picture again", which a decoder would take for the end
             if packet.size:
                 self._last_stored = packet.pts
-            if in_turn:
+            if self._in_turn:
                 turns.append(packet.dts)
             for picture in decoder.decode(packet):
                 if turns:
@@ -85,20 +98,6 @@ class Timeline:
                 stated_s = 3600 * int(tag[1]) + 60 * int(tag[2]) + float(tag[3])
             elif len(self._container.streams) == 1 and self._container.duration:
                 stated_s = self._container.duration / 1e6
+        elif self._ends_with_the_file():
+            stated_s = (self._container.duration or 0) / 1e6
         return max(filter(None, (own_s, stated_s)), default=None)
-
-    def _stated_bytes(self, file: BinaryIO) -> int:
-        if "mov" in self._kinds:
-            return max((entry.pos + entry.size for entry in self._stream.index_entries), default=0)
-        head = os.pread(file.fileno(), HEAD_BYTES, 0)
-        if "avi" in self._kinds:
-            size = int.from_bytes(head[4:8], "little")
-            return 0 if size in UNKNOWN_RIFF_BYTES else 8 + size
-        _, found, rest = head.partition(MATROSKA_SEGMENT)
-        if "matroska" not in self._kinds or not (found and rest):
-            return 0
-        # The size's leading zeros count its further bytes. All ones is a stream of unknown length.
-        length = 9 - rest[0].bit_length()
-        unknown = (1 << 7 * length) - 1
-        size = int.from_bytes(rest[:length]) & unknown
-        return 0 if size == unknown else len(head) - len(rest) + length + size

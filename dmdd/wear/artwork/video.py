@@ -22,9 +22,10 @@ VIDEO_FORMATS = (
     "h264,hevc,mpegvideo,mjpeg,jpeg_pipe"
 )
 MOTION_JPEG_SUFFIXES = {".mjpeg", ".mjpg"}
-VIDEO_SUFFIXES = MOTION_JPEG_SUFFIXES | {
+BARE_SUFFIXES = MOTION_JPEG_SUFFIXES | {".h264", ".h265", ".hevc", ".m2v"}
+VIDEO_SUFFIXES = BARE_SUFFIXES | {
     *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"),
-    *(".nut", ".y4m", ".ogv", ".flv", ".wmv", ".mxf", ".ivf", ".h264", ".h265", ".hevc", ".m2v"),
+    *(".nut", ".y4m", ".ogv", ".flv", ".wmv", ".mxf", ".ivf"),
 }
 # FFmpeg's own decoders for these pass over the alpha that WebM carries beside the picture.
 ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
@@ -35,11 +36,11 @@ BT709_NOTE = "HD video with no colour tags was taken as BT.709."
 _REFUSED_SIZE = re.compile(r"Picture size (\d+)x(\d+) (?:exceeds|is invalid)")
 
 
-def video_frames(file: BinaryIO) -> Iterator[Frame]:
+def video_frames(file: BinaryIO, kind: str | None = None) -> Iterator[Frame]:
     av = import_extra("av", "video")
     size = os.fstat(file.fileno()).st_size
     file.seek(0)
-    with _naming_a_refused_size(av), _open(av, file) as container:
+    with _naming_a_refused_size(av), _open(av, file, kind) as container:
         cover = av.stream.Disposition.attached_pic
         stream = next((s for s in container.streams.video if not s.disposition & cover), None)
         if stream is None:
@@ -81,10 +82,10 @@ def _naming_a_refused_size(av: ModuleType) -> Iterator[None]:
         av.logging.set_level(level)
 
 
-def _open(av: ModuleType, file: BinaryIO) -> Any:
+def _open(av: ModuleType, file: BinaryIO, kind: str | None) -> Any:
     options = {"format_whitelist": VIDEO_FORMATS, "max_pixels": str(MAX_PIXELS)}
     try:
-        return av.open(file, options=options, metadata_errors="ignore")
+        return av.open(file, format=kind, options=options, metadata_errors="ignore")
     except (av.FFmpegError, OSError):
         raise ValueError("is no image or video that can be read; raw frames need --raw") from None
 

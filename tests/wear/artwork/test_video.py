@@ -106,12 +106,26 @@ def test_wide_pixels_pick_the_mode_by_the_shape_shown():
 
 @pytest.mark.parametrize(
     ("name", "codec"),
-    [("a.mp4", "mpeg4"), ("a.mkv", "libx264"), ("a.webm", "libvpx-vp9"), ("a.avi", "mpeg4")],
+    [
+        ("a.mp4", "mpeg4"),
+        ("a.mkv", "libx264"),
+        ("a.webm", "libvpx-vp9"),
+        ("a.avi", "mpeg4"),
+        ("a.flv", "flv"),
+        ("a.flv", "libx264"),
+        ("a.wmv", "wmv2"),
+    ],
 )
 def test_a_held_last_frame_counts_to_the_end(name, codec):
     pictures = {ticks: shade(255 * (ticks == 10)) for ticks in (0, 1, 2, 5, 6, 10)}
     found = duty(write(name, pictures, codec, last_ticks=90))
     assert (found["seconds"], found["mean"]) == (10, pytest.approx(0.9, abs=0.005))
+
+
+@pytest.mark.parametrize(("last", "noted"), [(3, False), (10, True)])
+def test_a_last_frame_that_may_be_held_for_a_time_not_stored_is_noted(last, noted):
+    found = duty(write("a.nut", {ticks: shade(0) for ticks in (0, 1, 2, last)}, "ffv1"))
+    assert any("last picture" in note for note in found["notes"]) == noted
 
 
 def test_sound_that_runs_on_does_not_hold_the_picture():
@@ -128,6 +142,13 @@ def test_a_file_that_was_cut_short_is_not_taken_for_a_held_frame(name):
     assert "cut short" in refusal(name)
 
 
+@pytest.mark.parametrize("name", ["a.flv", "a.wmv", "a.mxf"])
+def test_a_file_is_held_to_the_size_that_it_states(name):
+    assert duty(ffmpeg("testsrc=size=320x240:rate=25:duration=0.4", name))["seconds"] == 0.4
+    os.truncate(name, os.path.getsize(name) * 3 // 4)
+    assert "cut short" in refusal(name)
+
+
 def test_a_recording_whose_length_was_never_written_counts():
     assert duty(write("a.webm", {0: shade(0), 1: shade(0)}, "libvpx", live="1"))["frames"] == 2
 
@@ -137,10 +158,28 @@ def jpeg(level, size):
     return buffer.getvalue()
 
 
-def test_a_motion_jpeg_stream_is_all_of_its_frames():
-    Path("a.mjpeg").write_bytes(jpeg(255, (64, 32)) + 3 * jpeg(0, (64, 32)))
-    found = duty("a.mjpeg")
+@pytest.mark.parametrize("name", ["a.mjpeg", "a.jpg", "a"])
+@pytest.mark.parametrize("gap", [b"", b"\r\n--frame\r\nContent-Type: image/jpeg\r\n\r\n"])
+def test_a_motion_jpeg_stream_is_all_of_its_frames(name, gap):
+    Path(name).write_bytes(jpeg(255, (64, 32)) + 3 * (gap + jpeg(0, (64, 32))))
+    found = duty(name)
     assert (found["frames"], found["mean"]) == (4, pytest.approx(0.25, abs=0.002))
+
+
+def test_a_photograph_with_a_thumbnail_or_a_gain_map_is_one_frame():
+    white, small = Image.new("L", (64, 32), 255), jpeg(0, (16, 8))
+    white.save("thumbnail.jpg", comment=2 * small)
+    white.save(buffer := io.BytesIO(), "JPEG", xmp=b"<x:xmpmeta/>")
+    Path("gain.jpg").write_bytes(buffer.getvalue() + small)
+    found = duty("thumbnail.jpg", "gain.jpg")
+    assert (found["frames"], found["mean"]) == (2, pytest.approx(1, abs=0.002))
+
+
+@pytest.mark.parametrize("name", ["a.mjpeg", "a.h264", "a.m2v"])
+def test_a_file_that_is_only_named_as_a_stream_is_refused_unread(name):
+    Path(name).write_bytes(b"1,2.5" * 1000)
+    os.truncate(name, 3 << 30)
+    assert "is not a video" in refusal(name)
 
 
 @pytest.mark.parametrize("name", ["a.avi", "a.mkv", "a.mov", "a.mjpeg"])
