@@ -27,26 +27,34 @@ _NOT_WAVELENGTH = {
     "wavenumbers": r"wave ?num|wellenzahl|raman|(?<![/a-z] )\bcm\^?[-−]1|1/cm",
     "frequencies": r"frequen|\b[tg]hz\b",
     "photon energies": r"\bev\b",
-    "pixel numbers": r"^(pixel|index|no\b|nr\b)",
+    "pixel numbers": r"^(pixel|index|n[or]\b\W*$)",
 }
 _NOT_POWER = {
     "is in decibels; export it on a linear scale": r"\bdb[mw]?\b",
+    "is a logarithm; export it on a linear scale": r"(^|\t)(log(10)?|ln)[ (]",
     "is a ratio to a reference, and not a lamp's power": (
         r"transmi(?:ss|tt)|reflect(?:ance|ion|ivity)|absor(?:bance|ption)"
+        r"|(^|\t|= ?)((abs\.?|od)( ?\(a\.?u\.?\))?|% ?[tr]|[tr] ?[(\[]?%[)\]]?)$"
     ),
     "is per wavenumber or energy; export it per nm": r"/ ?\(?(cm\^?[-−]1|ev\b|t?hz\b)",
     "is weighted for the eye; export radiometric power": r"\b(lm|lx|lux|cd) ?/.*nm",
 }
-_PHOTON_UNITS = r"\b[mun]?mol(es)?\b|\bue ?[/ ] ?m|einstein|qntm|quanta\b|photons? ?(/|flux|irr)"
+_PHOTON_UNITS = (
+    r"\b[mun]?mol(es?)?(\b|m-?[2²]|s-1)|\bue ?[/ ] ?m|einstein|qntm|quanta\b"
+    r"|photons? ?(/|flux|irr)|\bph(ot)? ?(/ ?(s|c?m)|s-1|c?m-2)"
+)
 _PHOTONS = re.compile(rf"{_PHOTON_UNITS}|photon|quantum|\bp?pfd\b|\bq\.irrad")
 _WATTS = re.compile(r"\b[mun]?(w|watts?)(?= ?[/*·)\]]| c?m\b| sr\b)")
 _POWER = re.compile(rf"power|radian|irrad|flux|spd|leistung|{_WATTS.pattern}")
-_PROCESSED = re.compile(r"process|correct|calibrated|^p$|^scope")
+_PROCESSED = re.compile(r"process|correct|subtracted|calibrated|^p$|^scope")
 _SIGNAL = re.compile(r"intensit|sample|spectrum|value|count|^s$")
 _NOT_LIGHT = re.compile(r"dark|background|^ref(erence)?\b|\braw\b|^[dr]$|error|uncert|\bstd|\bsd\b")
+_DARK_REMOVED = re.compile(r"correct|subtracted")
 _READING = re.compile(r"[:=\t] *[-+]?[0-9]")
 _X_SETTING = re.compile(r"\W*x[- ]?(axis)? ?(units?|label)")
-_Y_SETTING = re.compile(r"\W*(y[- ]?(axis)? ?(units?|label)|units?\b|(\w+ )?mode\b|(data )?type\b)")
+_Y_SETTING = re.compile(
+    r"\W*(y[- ]?(axis)? ?(units?|label)|units?\b|(\w+ )?mode\b|(data )?type\b|technique\b)"
+)
 
 
 class Spectrum(NamedTuple):
@@ -79,16 +87,19 @@ def _read(part: Part, heading: list[str]) -> Spectrum:
     unit = next((u for u, (pattern, _) in _LENGTHS.items() if re.search(pattern, x_title)), "nm")
     y = _pick_light(part, x)
     rank, meaning = _meaning(table, y, heading)
-    points = sorted((row[x] * _LENGTHS[unit][1], line_number, row[y]) for line_number, row in rows)
+    dark = _pick_dark(table, y)
+    points = sorted(
+        (row[x] * _LENGTHS[unit][1], line_number, row[y] - sum(row[i] for i in dark))
+        for line_number, row in rows
+    )
     _check(table, points)
+    light = " less ".join(_name(table, index) for index in (y, *dark))
     note = (
         f"The spectrum is lines {rows[0][0]} to {rows[-1][0]} of {table.path.name}: "
-        f"{_name(table, x)} as wavelength in {unit}, and {_name(table, y)} as {meaning}."
+        f"{_name(table, x)} as wavelength in {unit}, and {light} as {meaning}."
     )
     # A photon's energy goes as 1/λ. Only shares of the power are used, so no constant is needed.
-    return Spectrum(
-        [(nm, light / nm if rank == 1 else light) for nm, _, light in points], note, rank
-    )
+    return Spectrum([(nm, p / nm if rank == 1 else p) for nm, _, p in points], note, rank)
 
 
 def _description(table: Table) -> list[str]:
@@ -114,7 +125,7 @@ def _pick_light(part: Part, x: int) -> int:
     others = [
         i for i in range(len(titles)) if i != x and (len(titles) == 2 or not _counts(part, i))
     ]
-    lit = [i for i in others if "correct" in titles[i] or not _NOT_LIGHT.search(titles[i])]
+    lit = [i for i in others if _DARK_REMOVED.search(titles[i]) or not _NOT_LIGHT.search(titles[i])]
     ratios = [i for i in lit if any(re.search(p, titles[i]) for p in _NOT_POWER.values())]
     power = [i for i in lit if _POWER.search(titles[i]) and not _PHOTONS.search(titles[i])]
     named = ([i for i in lit if kind.search(titles[i])] for kind in (_PHOTONS, _PROCESSED, _SIGNAL))
@@ -130,16 +141,25 @@ def _pick_light(part: Part, x: int) -> int:
     return best[0]
 
 
+def _pick_dark(table: Table, y: int) -> list[int]:
+    """A column of raw counts still holds the dark signal that is saved beside it."""
+    if not re.match(r"sample\b|s$", table.titles[y]) or _POWER.search(table.titles[y]):
+        return []
+    return [i for i, title in enumerate(table.titles) if re.fullmatch(r"d|dark( \W.*)?", title)][:1]
+
+
 def _meaning(table: Table, y: int, heading: list[str]) -> tuple[int, str]:
     """What the column measures: by its title, or else by the lines above."""
     title = table.titles[y]
-    stated = " ".join([title, *filter(_Y_SETTING.match, heading)])
+    settings = list(filter(_Y_SETTING.match, heading))
+    stated = "\n".join([title, *settings])
     for problem, pattern in _NOT_POWER.items():
-        if re.search(pattern, title if _WATTS.search(title) else stated):
+        if re.search(pattern, title if _WATTS.search(title) else stated, re.MULTILINE):
             raise InputError(f"{table.path}: {_name(table, y)} {problem}")
     photons, watts = bool(_PHOTONS.search(title)), bool(_WATTS.search(title))
     if not photons and not watts:
         photons = any(re.search(_PHOTON_UNITS, line) for line in heading)
+        photons |= any("photon" in line for line in settings)
         watts = any(map(_WATTS.search, heading))
     if photons and watts:
         raise InputError(

@@ -62,8 +62,8 @@ class Table:
         full = [r for r in full if not any(map(quantity, r))]
         units = [f"({self.stuck[c].unit})" if c in self.stuck else "" for c in self.columns]
         return [
-            fold(" ".join(filter(None, cells))).replace("_", " ").lstrip("#% ")
-            for cells in zip(*full, units, strict=True)
+            fold(" ".join(filter(None, cells))).replace("_", " ").lstrip("# " if column else "#% ")
+            for column, *cells in zip(self.columns, *full, units, strict=True)
         ]
 
     def number(self, cell: str, column: int | None = None) -> float:

@@ -62,6 +62,10 @@ def saved(tmp_path):
         "Wavelength (nm)  Power (mW)\n" + ROWS.replace(",", "  "),
         "nm,Photon flux,Irradiance\n" + ROWS.replace(",", ",7,"),
         "[µE/m2/s/nm],\n400,1\n500,1\n600,1\n\n[µW/cm2/nm],\n" + ROWS,
+        "nm,Abs. irradiance\n" + ROWS,
+        "Wavelength,Dark,Raw data #1,Dark Subtracted #1\n" + ROWS.replace(",", ",7,8,"),
+        "Wave;Sample;Dark;Reference\n[nm];[counts];[counts];[counts]\n"
+        + "".join(f"{nm};{power + 900};900;0\n" for nm, power in POINTS),
         "Model,X1\nIntegration time (s),0.1\n" + ROWS,
     ],
 )
@@ -91,6 +95,11 @@ def test_a_spectrum_reads_the_same_however_it_was_saved(text, encoding, saved):
         ("nm,Power (W/cm-1)\n" + ROWS, "is per wavenumber"),
         ("Wave;Sample;Transmittance\n" + ROWS.replace(",", ";7;"), "is a ratio"),
         ("W\tD\tR\tS\tP\n" + ROWS.replace(",", "\t7\t8\t9\t"), "is a ratio"),
+        *((f"nm,{title}\n" + ROWS, "is a ratio") for title in ("Abs", "%T", "R%", "T (%)", "OD")),
+        ("XUNITS,NANOMETERS\nYUNITS,%T\nXYDATA\n" + ROWS, "is a ratio"),
+        ("Technique,Transmission\n\nWavelength,Processed\n" + ROWS, "is a ratio"),
+        ("nm,log10 power\n" + ROWS, "is a logarithm"),
+        ("#No Title\n400\n1.5\n500\n2.5\n", "has 1 column(s)"),
         ("nm,Dark\n" + ROWS, "has 2 column(s)"),
         ("nm,Power A,Power B\n" + ROWS.replace(",", ",7,"), "'power a', 'power b'"),
         ("in W/m2\nin umol/m2/s\n" + ROWS, "names both watts and photon flux"),
@@ -114,7 +123,15 @@ def test_a_damaged_spectrum_is_refused_with_its_line(text, message, saved):
 
 @pytest.mark.parametrize(
     "heading",
-    ["nm,Photon flux\n", "nm,E (µmol m-2 s-1 nm-1)\n", '"REM: LAMP (QNTM)"\n', "[µE/m2/s/nm],\n"],
+    [
+        "nm,Photon flux\n",
+        "nm,E (µmol m-2 s-1 nm-1)\n",
+        '"REM: LAMP (QNTM)"\n',
+        "[µE/m2/s/nm],\n",
+        "nm,ph/s/cm2/nm\n",
+        "nm,µmolm-2s-1nm-1\n",
+        "Y Units: photons\nnm,value\n",
+    ],
 )
 def test_photon_flux_is_converted(heading, saved):
     spectrum = read_spectrum(saved(heading + "400,2\n600,3\n800,4\n"))
