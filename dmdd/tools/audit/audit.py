@@ -160,7 +160,7 @@ def _read(capture: Capture, profile: Profile, on_block: Callable[[], None]) -> R
             *time_doubts(capture, end_s - start_s, (end_s - start_s) / (rows - 1)),
             *voltage_doubts(profile, ranges_volts),
         ],
-        notes=list(_notes(capture, timebase, rows, valued)),
+        notes=[*_notes(capture, timebase, rows, valued), *steady.notes.values()],
     )
 
 

@@ -82,3 +82,8 @@ def test_the_plot_shows_each_capture(capture, run, tmp_path):
     run(capture("a.csv", FIRST), second, "--plot", tmp_path / "both.png")
     with Image.open(tmp_path / "both.png") as picture:
         assert picture.size == (1200, 1600)
+
+
+def test_a_pass_in_one_capture_hides_no_rail_that_another_lost_at_its_end(capture, report):
+    lost = capture("a.csv", SECOND, part=slice(520), vbias=(7, 9.5))
+    assert "vbias_in_range" in having("not_judgeable", report(lost, capture("b.csv", SECOND)))

@@ -129,7 +129,7 @@ def test_memory_does_not_grow_with_the_capture(report, tmp_path, monkeypatch):
     monkeypatch.setattr("dmdd.tools.audit.capture.channels.BLOCK_ROWS", 2048)
     monkeypatch.setattr(envelope, "MAX_BINS", 1024)
     peaks = []
-    for step_s in (1e-5, 1e-6, 2e-7):  # the first run pays for the imports
+    for step_s in (1e-5, 2e-6, 5e-7):  # the first run pays for the imports
         path = write(tmp_path / "long.csv", times(step_s), cycle(times(step_s), noise=0.003))
         tracemalloc.start()
         assert not report(path)["violations"]

@@ -298,3 +298,26 @@ CELLS = st.sampled_from(
 def test_no_file_brings_a_traceback(run, saved, rows, separator, start):
     path = saved(start + "\n".join(map(separator.join, rows)))
     assert run(path, "--json").exit_code in (0, 1, 2)
+
+
+def untimed(*settings):
+    return lines(*settings, *(row.partition(",")[2] for row in (TITLE, *ROWS)))
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "Sample Rate,50,kHz",
+        "Sample Rate (kSa/s),50",
+        "Sample Interval,0.02,ms",
+        "Sample Interval (µs),20",
+        "Sampling interval: 20 usec",
+    ],
+)
+def test_the_unit_of_an_interval_or_rate_may_stand_apart(setting, report, saved):
+    assert report(saved(untimed(setting)))["sample_interval_s"] == pytest.approx(2e-5)
+
+
+def test_an_interval_that_may_be_in_either_of_two_units_is_refused(run, saved):
+    outcome = run(saved(untimed("Horizontal Units,ms", "Sample Interval,0.002")))
+    assert (outcome.exit_code, "in seconds or in ms" in outcome.stderr) == (2, True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.waveforms import cycle, times
+from tests.support.waveforms import cycle, times, write
 
 pytestmark = pytest.mark.slow
 
@@ -140,3 +140,44 @@ def test_an_input_that_stays_high_into_the_next_power_up_fails(judge):
     traces = {rail: np.tile(volts, 2) for rail, volts in cycle(T).items()}
     rule = judge(both, traces | {"arstz": 1.8 * during(2, 40, both)})["arstz_after_vdd"]
     assert (rule["verdict"], "still high" in rule["detail"]) == ("failed", True)
+
+
+def test_a_rail_that_droops_until_the_power_down_is_not_taken_for_its_start(judge):
+    traces = cycle(LONG, noise=0.002, **LATE_MS)
+    droop = np.interp(LONG * 1e3, [20, 72], [1, 0.62])
+    traces["vbias"] *= droop
+    assert unpassed(judge(LONG, traces)) == {"vbias_in_range": "failed"}
+    traces["vreset"] *= droop  # as both would if their pumps had been stopped
+    assert list(unpassed(judge(LONG, traces)).values()) == ["not_judgeable"] * 2
+
+
+def test_one_lost_rail_does_not_excuse_a_dip_of_another(judge):
+    traces = cycle(T, vreset=(7.5, 9))
+    traces["vbias"][during(10, 11)] = 11
+    assert unpassed(judge(T, traces)) == {"vbias_in_range": "failed"}
+
+
+def test_vbias_may_rest_on_voffset_once_the_power_down_has_begun(judge):
+    def pumped(**changes_ms):
+        traces = cycle(T, noise=0.002, **changes_ms)
+        on = during(8, 20)
+        traces["vbias"][on] = np.maximum(traces["vbias"], traces["voffset"] - 0.4)[on]
+        return traces
+
+    traces = pumped()
+    assert not unpassed(judge(T, traces))
+    del traces["vreset"]
+    assert judge(T, traces)["vbias_in_range"]["verdict"] == "not_judgeable"
+    assert unpassed(judge(T, pumped(vbias=(7, 9)))) == {"vbias_in_range": "failed"}
+
+
+def test_a_rail_does_not_pass_for_a_time_in_which_it_has_no_values(judge):
+    traces = cycle(T)
+    traces["vbias"][during(9, 11)] = np.nan
+    assert unpassed(judge(T, traces)) == {"vbias_in_range": "not_judgeable"}
+
+
+@pytest.mark.parametrize(("down_ms", "noted"), [(9, True), (12, False)])
+def test_a_power_down_that_one_rail_begins_alone_is_noted(down_ms, noted, report, tmp_path):
+    found = report(write(tmp_path / "a.csv", T, cycle(T, vbias=(7, down_ms))))
+    assert any("is down alone" in note for note in found["notes"]) == noted

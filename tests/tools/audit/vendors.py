@@ -275,6 +275,19 @@ def a_row_for_each_setting(times_s, columns):
     return [head + _rows(times_s, [columns[0], columns[1] * 1e3, *columns[2:]], _seconds)], CH
 
 
+def hantek_over_scpi(times_s, columns):
+    """The codes follow the volts."""
+    head = ",".join(["nr", "time", *CH, *(f"{name}s" for name in CH)]).lower()
+    codes = [(volts * 5).round() for volts in columns]
+    return [[head, *_rows(times_s, [*columns, *codes], lambda n, t: f"{n},{t:e}")]], CH
+
+
+def cadence(times_s, columns):
+    head = ",".join(f"/I0/{name} X,/I0/{name} Y" for name in "abcd")
+    pairs = [_rows(times_s, [volts], _seconds) for volts in columns]
+    return [[head, *(",".join(row) for row in zip(*pairs, strict=True))]], list("abcd")
+
+
 def no_heading(times_s, columns):
     rows = _rows(times_s, columns, _seconds, separator="  ")
     return [rows], ["column 2", "column 3", "column 4", "column 5"]

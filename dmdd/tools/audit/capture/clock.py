@@ -15,6 +15,7 @@ from dmdd.tools.audit.capture.heading import Heading
 Floats = NDArray[np.float64]
 
 _FEWEST_TO_COUNT = 3
+_TIME_UNITS = ("horizontalunits", "xunits", "xunit", "hunit", "timeunit", "timeunits")
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +71,12 @@ def find_clock(
         return None, channels
     if not 0 < min(intervals_s) <= max(intervals_s) < 1.001 * min(intervals_s) < math.inf:
         raise InputError(f"{path}: the sample interval must be above 0, and one for all channels")
+    # Some scopes give the unit of their screen there, and the interval in seconds.
+    for unit in settings.values(*_TIME_UNITS)[:1]:
+        if SECONDS.get(fold(unit), 1) != 1 and settings.interval_is_bare():
+            raise InputError(
+                f"{path}: the sample interval may be in seconds or in {unit}. Give --sample-rate"
+            )
     numbered_by = [] if "sigrok" in settings else [counter.index for counter in counters[:1]]
     return Clock(numbered_by, interval_s, "the interval in the heading", start_s), channels
 
@@ -83,7 +90,7 @@ def _time_column(
     if not unit and (intervals_s := settings.intervals_s()) and (step := abs(_step(ticks))):
         ratio = intervals_s[0] / step
         unit = next((u for u, s in SECONDS.items() if math.isclose(ratio, s, rel_tol=0.05)), "")
-    unit = unit or fold("".join(settings.values("horizontalunits", "xunits", "hunit")[:1]))
+    unit = unit or fold("".join(settings.values(*_TIME_UNITS)[:1]))
     if not unit:
         return replace(clock, unit_assumed="timebase" not in settings)
     if unit not in SECONDS:

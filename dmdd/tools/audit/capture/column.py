@@ -37,6 +37,8 @@ _SUFFIXED = re.compile(
 # A simulator's V(node) or I(part). A node may lie in a subcircuit: V(x1:vbias), v(/pmic/vbias).
 NODE = re.compile(r"([vi])\((?:[^(),]*[:/.])?([^(),]+)\)", re.IGNORECASE)
 
+_TRACE = re.compile(r"(?:/\w+)*/(\w+) ([XY])")  # Cadence gives each node a column of times
+
 
 @dataclass(slots=True, eq=False)
 class Column:
@@ -68,6 +70,8 @@ class Column:
         if node := NODE.fullmatch(name):
             self.names.append(node[2])
             self.unit = self.unit or {"v": "v", "i": "a"}[fold(node[1])]
+        elif trace := _TRACE.fullmatch(name):
+            self.names = [trace[1] if trace[2] == "Y" else "time"]
         elif bare := re.fullmatch(r"(?i)(.+?)[ _-]+(?:voltage|volts?)|voltage[ _-]+(.+)", name):
             self.names.insert(0, bare[1] or bare[2])
         elif (parts := _BRACKETED.fullmatch(name)) and re.match(r"[^\W\d]", parts[2]):
@@ -82,8 +86,10 @@ def split_unit(title: str) -> tuple[str, str]:
         unit = fold(match[2])
         if unit in UNITS or (TIME.fullmatch(fold(match[1])) and fold(match[1]) != "x"):
             return match[1], unit
-    elif (match := _SUFFIXED.fullmatch(title)) and fold(match[2]) in {*SECONDS, *VOLTS, *CODES}:
-        return match[1], fold(match[2])
+    elif match := _SUFFIXED.fullmatch(title):
+        numbered = title[match.start(2) - 1].isdecimal()  # "ch1s" is no time
+        if fold(match[2]) in {*VOLTS, *CODES, *(() if numbered else SECONDS)}:
+            return match[1], fold(match[2])
     return title, fold(title) if fold(title) in {*SECONDS, *VOLTS} else ""
 
 

@@ -4,12 +4,14 @@ import math
 import re
 
 from dmdd.errors import InputError
-from dmdd.files.cells import fold, quantity
+from dmdd.files.cells import fold, is_number, quantity
 from dmdd.files.shape import Rows, Table
 from dmdd.tools.audit.capture.column import SECONDS, split_unit
 
 _PAIR = re.compile(r"[;#]* ?(?:META )?(\w[\w ()\[\]]{0,40}):\s*([^;\t]+)")
+_SYMBOLS = {SECONDS[unit]: unit for unit in ("s", "ms", "us", "ns", "ps")}
 _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_RATE_UNIT = re.compile(r"[kmg]?(?:hz|sa?/s|sps)")
 _INTERVALS = (
     *("increment", "tinc", "xinc", "xincr", "xincrement", "hresolution", "signalresolution"),
     *("sampleinterval", "samplinginterval", "sampleperiod", "samplingperiod", "timeinterval"),
@@ -24,7 +26,7 @@ class Settings:
     def __init__(self, table: Table, rows: Rows) -> None:
         self._table = table
         self._values: dict[str, list[str]] = {}
-        self._units: dict[str, str] = {}  # as in "Sample interval (µs)"
+        self._units: dict[str, str] = {}  # as in "Start (µs)"
         for row in rows:
             self._read(row)
 
@@ -34,6 +36,10 @@ class Settings:
     def __setitem__(self, name: str, values: list[str]) -> None:
         name, unit = split_unit(name.strip("#;: \t"))
         key = re.sub(r"[\W_]+", "", fold(name))
+        if key.startswith(_RATES) and (found := _RATE_UNIT.search(fold(name).partition(" ")[2])):
+            key, unit = next(filter(key.startswith, _RATES)), found[0]
+        if key in _INTERVALS or key in _RATES:
+            values, unit = _with_units(values, unit), ""
         if not self._values.get(key):
             self._values[key], self._units[key] = values, unit
         elif key in _INTERVALS:
@@ -61,6 +67,9 @@ class Settings:
                 return [1 / hertz]
         return []
 
+    def interval_is_bare(self) -> bool:
+        return any(map(is_number, self.values(*_INTERVALS)))
+
     def _number(self, text: str, unit: float) -> float:
         found = quantity(text)
         if found is None:
@@ -84,6 +93,17 @@ class Settings:
             key, equals, value = cell.partition("=")
             if equals:
                 self[key] = [value.strip()]
+
+
+def _with_units(values: list[str], unit: str) -> list[str]:
+    """A unit may stand in the key, in the next cell or after the number, and be spelt out."""
+    words = [word for value in values for word in value.split()]
+    units = [fold(w) for w in words if fold(w) in SECONDS or _RATE_UNIT.fullmatch(fold(w))]
+    numbers = [word for word in words if is_number(word)]
+    if len(set(units)) == 1 and len(numbers) + len(units) == len(words):
+        values, unit = numbers, units[0]
+    symbol = _SYMBOLS.get(SECONDS.get(unit, 0), unit)
+    return [value + symbol * is_number(value) for value in values]
 
 
 def _by_channel(value: str) -> list[str]:
