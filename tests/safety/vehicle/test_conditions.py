@@ -89,3 +89,12 @@ def test_a_display_whose_inrush_fails_its_supply_tries_less_often_and_comes_back
     car.request("resume")
     assert car.mend().set(battery=13.5).until("running") < 1
     assert car.core.warnings == {}
+
+
+def test_only_readings_that_change_nothing_take_the_short_way():
+    car = Car().started()
+    is_clear = car.core.conditions.is_clear
+    assert is_clear(["battery", "key"], [13.5, 1.0])
+    assert not is_clear(["battery", "key"], [13.5, 0.0])
+    car.read(battery=5.0)
+    assert not is_clear(["battery"], [13.5])
