@@ -58,11 +58,12 @@ def read_history(board: Board, number: int | None) -> History:
     if ledger.incomplete:
         notes.append("This DMD's earlier totals were lost. These are only those counted since.")
     fitted = record.number == numbers[-1] and ledger.is_for(board.profile)
+    signals = {*board.signals, *ledger.extremes_celsius}  # a sensor's history outlasts it
     if ledger.sheet and not fitted:
         curve = ledger.curve if isinstance(ledger.curve, list) else None
-        exposure = Exposure(ledger.sheet, board.signals, curve)
+        exposure = Exposure(ledger.sheet, signals, curve)
     else:
-        exposure = Exposure.of(board)
+        exposure = Exposure(board.profile.temperature, signals, board.life.derating_curve)
         if not fitted:
             notes.append(f"This record holds no limits, so the {board.profile.name}'s are shown.")
     duty_map = _map(record, ledger, notes)

@@ -141,3 +141,13 @@ def test_the_mission_profile_as_measured_and_scaled(veteran, tmp_path, monkeypat
 
 def test_the_board_file_is_never_written_over(veteran):
     assert report(veteran, "--output", str(veteran.config)).exit_code == 2
+
+
+def test_what_a_sensor_recorded_is_reported_after_it_has_left_the_board_file(tmp_path):
+    unit = Unit(tmp_path, signals=["window", "dew_point"])
+    unit.run(5, signals={"ceramic": 85.0, "window": 110.0, "dew_point": 30.0}).wear.close()
+    before = unit.report()
+    for signal in "window", "dew_point":
+        unit.edit(f"\n{signal} = ", f"\n# {signal} = ")
+    assert unit.report() == before
+    assert "5 s above 90 °C" in page_of(unit).read_text("utf-8")
