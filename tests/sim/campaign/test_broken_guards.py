@@ -11,6 +11,8 @@ from dmdd.cli.main import cli
 from dmdd.dmd import thermal
 from dmdd.guard.outputs import loans, output, parking, relief, stop_hook
 from dmdd.guard.records import mark
+from dmdd.hardware.chips import hwmon
+from dmdd.hardware.common import tmp401
 from dmdd.safety import core, rails, samples
 from dmdd.safety.heat.array import ThermalMonitor
 from dmdd.sim.campaign.plan import Campaign, Job
@@ -156,6 +158,16 @@ BROKEN_ON_OTHER_BOARDS = {
         "vbias-glitch",
         on_kernel_drivers,
     ),
+    "believes a TMP411 that was reset": (
+        instead(tmp401.ResetWatch, "check", nothing),
+        "sensor-reset",
+        on_kernel_drivers,
+    ),
+    "lets a flag drop as it is read": (
+        instead(hwmon, "FLAG_STANDS", 0.0),
+        "sensor-open-diode",
+        on_kernel_drivers,
+    ),
 }
 
 
@@ -194,3 +206,12 @@ def test_a_hung_output_that_silences_the_supplys_bus_excuses_no_rail_fault(monke
     assert {campaign.run(job).outcome for job in jobs} == {"passed"}
     monkeypatch.setattr(relief.Relief, "take_over", nothing)
     assert "missed" in {campaign.run(job).outcome for job in jobs}
+
+
+def test_a_board_whose_converter_clips_inside_a_rails_range_is_rejected_by_name():
+    board = on_kernel_drivers()
+    nominal_volts = board.profile.rails["vreset"].nominal_volts
+    clipped = board.signals["vreset"].model_copy(update={"offset": nominal_volts - 11 * 2.025})
+    board = board.model_copy(update={"signals": {**board.signals, "vreset": clipped}})
+    result = Campaign([board]).run(Job(0, 1, ("vreset-collapse",)))
+    assert (result.outcome, result.detail.split(":")[0]) == ("wrong cause", "vreset_lost")
