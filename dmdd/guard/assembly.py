@@ -16,7 +16,7 @@ from dmdd.guard.outputs.parking import Parker
 from dmdd.guard.outputs.relief import Relief
 from dmdd.guard.outputs.threads import TIMEOUT_S, Together, in_turn
 from dmdd.guard.records.events import Events
-from dmdd.guard.records.faults import FaultLog
+from dmdd.guard.records.fault_log import FaultLog
 from dmdd.guard.records.mark import Mark
 from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.records.reporter import Reporter

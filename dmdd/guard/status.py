@@ -6,7 +6,7 @@ from dmdd.board.rules import limits_for
 from dmdd.guard.inputs import Inputs
 from dmdd.guard.outputs.parking import Parker
 from dmdd.guard.records.events import Events
-from dmdd.guard.records.faults import FaultLog
+from dmdd.guard.records.fault_log import FaultLog
 from dmdd.safety.core import Core
 from dmdd.safety.heat.array import array_celsius
 from dmdd.safety.rules import LIGHT

@@ -12,8 +12,8 @@ from dmdd.board.model import Board
 from dmdd.guard.records import black_box
 from dmdd.guard.records.drive import LastingRecord
 from dmdd.guard.records.events import Events
+from dmdd.guard.records.fault_log import FaultLog
 from dmdd.guard.records.fault_memory import FaultMemory
-from dmdd.guard.records.faults import FaultLog
 from dmdd.guard.records.journal import KEPT_EVENTS, Dated, Journal
 from dmdd.guard.records.recorder import Recorder
 from dmdd.guard.records.scribes import DRIVE, HUNG_S, RETRY_S, Scribe, exists, is_clear

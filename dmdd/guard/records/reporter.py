@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from dmdd.guard.records.events import Events
-from dmdd.guard.records.faults import FaultLog
+from dmdd.guard.records.fault_log import FaultLog
 from dmdd.safety.actions import Action, Drive, Enter, Excuse, Fault, Retry, Suspect, Warn
 from dmdd.safety.core import Core
 from dmdd.safety.states import State

@@ -16,7 +16,7 @@ from dmdd.board.model import Board
 from dmdd.guard.outputs import stop_hook
 from dmdd.guard.records.drive import BootRecord, LastingRecord
 from dmdd.guard.records.events import Events
-from dmdd.guard.records.faults import FaultLog
+from dmdd.guard.records.fault_log import FaultLog
 from dmdd.guard.records.journal import Dated
 from dmdd.guard.records.latch import Latch
 from dmdd.safety.vehicle.recovery import Kept
