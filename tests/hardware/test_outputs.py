@@ -86,6 +86,27 @@ def test_a_park_reaches_a_file_that_was_replaced(ports, file):
         ports.file_line(str(file), "1", "0")
 
 
+@pytest.mark.parametrize(
+    ("run", "park", "reads", "on"),
+    [
+        ("1", "0", "0\n", False),
+        ("1", "0", "1\n", True),
+        ("255", "0", "1\n", True),  # an LED stops at its max_brightness
+        ("0", "255", "1\n", None),
+        ("0", "255", "0\n", True),
+        ("high", "low", "out\n", None),
+        ("on", "0", "7\n", True),
+    ],
+)
+def test_an_attribute_may_read_back_other_than_it_was_written(
+    ports, file, monkeypatch, run, park, reads, on
+):
+    monkeypatch.setattr("dmdd.hardware.linux.files._is_plain", lambda info: False)
+    line = ports.file_line(str(file), run, park)
+    file.write_text(reads)
+    assert line.is_on() is on
+
+
 def test_a_write_that_fails_says_so(ports):
     with pytest.raises(PortError, match="/dev/full: No space left"):
         ports.file_line("/dev/full", "1", "0")

@@ -191,9 +191,14 @@ class FileLine:
         on_text, off_text = self._contents[True].strip(), self._contents[False].strip()
         if text == off_text:
             return False
+        if _is_plain(info) or text == on_text:
+            return True
         # An attribute may answer in other words than it takes, as `direction` does.
-        comparable = _is_plain(info) or text == on_text or (text.isdigit() and off_text.isdigit())
-        return True if comparable else None
+        if not (text.isdigit() and off_text.isdigit()):
+            return None
+        # Or it may clamp a number, as an LED does at its max_brightness.
+        clamped = on_text.isdigit() and int(on_text) < int(text) <= int(off_text)
+        return None if clamped else True
 
     def renew(self) -> None:
         """An attribute may only repeat what it was told. A plain file may be on flash."""
