@@ -120,7 +120,8 @@ class Output(Job):
         self.due_s = now_s + IDLE_S  # first, so that a park which comes meanwhile is not missed
         if not self._run:
             self.due_s = now_s + HOLD_S
-            self.due_s = min(self.due_s, now_s + self._hold(now_s))
+            wait_s = self._hold(now_s)  # meanwhile, `attend` may ask for a sooner time
+            self.due_s = min(self.due_s, now_s + wait_s)
         self.on_turn()
 
     def _hold(self, now_s: float) -> float:

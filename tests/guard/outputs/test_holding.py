@@ -74,6 +74,15 @@ def test_a_write_that_is_discarded_is_found_by_its_read_back():
     assert "reads back at its run level" in board.warnings["park_unconfirmed"]
 
 
+def test_a_look_that_is_asked_for_during_another_is_not_lost():
+    board = parked(ScriptedBoard())
+    (output,) = board.guard.parker.outputs
+    now_s = output.due_s
+    board.line.renew = lambda: output.attend(now_s + 0.002)
+    output.run(now_s)
+    assert output.due_s == now_s + 0.002
+
+
 def test_one_failed_renewal_is_no_trouble():
     board = parked(ScriptedBoard(park=[LINE, BACKUP]))
     board.line.set(True)
