@@ -5,9 +5,14 @@ import contextlib
 import pytest
 
 from dmdd.errors import DmddError
-from dmdd.guard.outputs.stop_hook import ParkPlan, encode_plan, park_by_plan
+from dmdd.guard.outputs.derating import ControllerDerater
+from dmdd.guard.outputs.loans import Loans
+from dmdd.guard.outputs.stop_hook import ParkPlan, encode_plan, hand_back, park_by_plan
 from dmdd.guard.outputs.threads import in_turn
+from dmdd.hardware.outputs import ControllerCap
 from dmdd.system.clock import FakeClock
+from tests.support.hardware.controllers import Tapped
+from tests.support.hardware.wiring import OnePort
 from tests.support.scripted import LINE, MIRROR_RAILS_OFF, FakePorts, ScriptedBoard
 
 BACKUP = {**LINE, "path": "/backup", "backup": True}
@@ -49,3 +54,31 @@ def test_the_hook_waits_too_unless_a_main_output_fails(confirm_ms, taken, wait_s
     with pytest.raises(DmddError, match=r"park\.0") if taken else contextlib.nullcontext():
         park_by_plan(plan, ports, clock, in_turn)
     assert opened_s == {"/proj_on": 0, "/backup": pytest.approx(wait_s, abs=0.006)}
+
+
+def killed_while_dimmed(setup):
+    """A controller that was found at 0.8 and capped at 0.4, and the loans that the hook finds."""
+    rig, loans = Tapped(setup), Loans()
+    cap = ControllerCap(driver="controller", chip="dlpc", cap_percent=40)
+    rig.chip.set_dimming(0.8)
+    ControllerDerater(cap, rig.chip, loans.of(cap, rig.settings)).apply(True)
+    assert rig.wiring.dimming == pytest.approx(0.4, abs=0.01)
+    return rig, Loans(loans.content)
+
+
+@pytest.mark.parametrize("setup", ["dlpc23x-spi", "dlpc3436", "dlpc84xx", "piccolo"])
+@pytest.mark.parametrize("chosen", [None, 0.1])
+def test_the_hook_hands_back_a_controllers_level_unless_another_was_chosen(setup, chosen):
+    rig, loans = killed_while_dimmed(setup)
+    if chosen:
+        rig.chip.set_dimming(chosen)
+    hand_back(loans, OnePort(rig.tap), rig.clock, in_turn)
+    assert rig.wiring.dimming == pytest.approx(chosen or 0.8, abs=0.01)
+    assert loans.content == b""
+
+
+def test_what_a_silent_controller_cannot_take_back_stays_noted():
+    rig, loans = killed_while_dimmed("dlpc3436")
+    rig.tap.alter = lambda request, reply: b""
+    hand_back(loans, OnePort(rig.tap), rig.clock, in_turn)
+    assert Loans(loans.content).earlier[0].values["found"] == pytest.approx(0.8)
