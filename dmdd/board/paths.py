@@ -33,7 +33,9 @@ Folder = Annotated[Path, BeforeValidator(_check_folder)]
 
 class PathSettings(Settings):
     state: Folder = Field(Path("/var/lib/dmdd"), description="Latch, black boxes, outbox and life.")
-    runtime: Folder = Field(Path("/run/dmdd"), description="Sockets and locks.")
+    runtime: Folder = Field(
+        Path("/run/dmdd"), description="Sockets, locks and the park's mark. Keep it on a tmpfs."
+    )
 
     # Each process has its own folder, because each runs as its own user.
     @property
