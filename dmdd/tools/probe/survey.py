@@ -31,7 +31,7 @@ def reaction_line(reaction_ms: dict[str, float]) -> str:
     names_by_ms: dict[float, list[str]] = {}
     for name, time_ms in reaction_ms.items():
         names_by_ms.setdefault(time_ms, []).append(name)
-    times = (f"{ms:g} ms for {', '.join(names)}" for ms, names in names_by_ms.items())
+    times = (f"{ms:.10g} ms for {', '.join(names)}" for ms, names in names_by_ms.items())
     return f"Reaction time, at worst: {'; '.join(times)}."
 
 
