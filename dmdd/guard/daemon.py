@@ -12,6 +12,7 @@ from dmdd.board.model import Board
 from dmdd.errors import InputError
 from dmdd.guard import realtime
 from dmdd.guard.assembly import Assembly
+from dmdd.guard.doubts import carry_doubts
 from dmdd.guard.outputs import threads
 from dmdd.guard.outputs.loans import open_loans
 from dmdd.guard.polling import PinWatcher
@@ -56,6 +57,7 @@ class Guard:
                 together=threads.at_once,
             )
             self.parts.engine.lend = threads.lend
+            carry_doubts(board.paths.runtime, self._kernel_boot, self.parts.inputs.signal_jobs)
             self._folders.await_mount()
         except BaseException:
             self._folders.release()

@@ -2,7 +2,7 @@
 
 import errno
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
@@ -62,6 +62,10 @@ class ChipStatus:
     colour_cycle: tuple[float, float, float] | None = None  # shares of the frame, 0 to 1
 
 
+# Keeps a channel's wrong reading for the next guard. None ends that.
+NoteDoubt = Callable[[str, float | None], None]
+
+
 class Chip:
     """A driver. One thread calls it. It checks the chip's identity and sets it up on first use."""
 
@@ -81,6 +85,9 @@ class Chip:
 
     def read_channel(self, channel: str) -> float:
         raise NotImplementedError
+
+    def recall(self, doubts: Mapping[str, float], note: NoteDoubt) -> None:
+        """Before the first read: what this driver noted under an earlier guard of this boot."""
 
     def status(self) -> ChipStatus:
         """Read the flags, or raise `OSError`. Called only if the settings have `flags()`."""

@@ -269,3 +269,19 @@ def test_a_hung_output_loses_no_latch_where_the_supply_shares_the_rails_converte
         (tmp_path / "hang").unlink()
         wait_for(lambda: not car.lit and "park_unconfirmed" not in warnings(car))
         assert car.wait_cycles()["state"] == "fault"
+
+
+def test_a_reset_tmp411_stays_lost_under_the_next_guard(bench):
+    (bench.hwmon / "name").write_text("tmp411\n")
+    bench.set_celsius(80)
+    guard = running(bench)
+    bench.set_celsius(16)
+    wait_for((bench.runtime / "doubts.json").exists)
+    killed(guard)
+    bench.start("guard")
+    wait_for(bench.ask)
+    bench.ask("clear")
+    status = bench.wait_cycles(200)
+    assert (status["state"], status["signals"].get("diode"), bench.lit) == ("parked", None, False)
+    bench.set_celsius(80)
+    bench.wait_state("running")

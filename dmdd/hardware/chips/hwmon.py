@@ -2,13 +2,14 @@
 
 import errno
 import re
+from collections.abc import Mapping
 from math import inf
 from typing import Literal
 
 from pydantic import Field
 
 from dmdd.hardware.attributes import read_number, read_optional
-from dmdd.hardware.chip import Channel, PeggedError, ReadError
+from dmdd.hardware.chip import Channel, NoteDoubt, PeggedError, ReadError
 from dmdd.hardware.common.sysfs import FLAG_STANDS, SysfsSensor, SysfsSensorSettings
 from dmdd.hardware.common.tmp401 import FAMILY, ResetWatch
 from dmdd.hardware.ports import Folder, Ports
@@ -57,12 +58,19 @@ class Hwmon(SysfsSensor):
         super().__init__(folder, settings)
         self._clock = clock
         self._inputs: dict[str, _Input] = {}
+        self._doubts: Mapping[str, float] = {}
+        self._note: NoteDoubt = lambda channel, reading: None
+
+    def recall(self, doubts: Mapping[str, float], note: NoteDoubt) -> None:
+        self._doubts, self._note = doubts, note
 
     def read_channel(self, channel: str) -> float:
         try:
             source = self._inputs[channel]
         except KeyError:
             source = self._inputs[channel] = _Input(self._folder, channel, self._clock)
+            if source.resets:
+                source.resets.recall(self._doubts.get(channel), self._note)
         try:
             value = read_number(self._folder, source.attribute) / source.counts_per_unit
         except OSError as error:

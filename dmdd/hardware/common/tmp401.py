@@ -8,7 +8,7 @@ the limits and the rate, so none of those shows it.
 from math import inf
 
 from dmdd.hardware.attributes import read_number, read_optional
-from dmdd.hardware.chip import ReadError
+from dmdd.hardware.chip import NoteDoubt, ReadError
 from dmdd.hardware.common.remote_sensor import COLDEST_CELSIUS
 from dmdd.hardware.ports import Folder
 from dmdd.system.clock import Clock, uptime_s
@@ -36,6 +36,12 @@ class ResetWatch:
         self._read_s = self._uptime_s = -inf
         # What stood before the last jump, and until when a return shows that jump as one glitch.
         self._before = (0.0, False, -inf)
+        self._noted_celsius: float | None = None
+        self._note: NoteDoubt = lambda channel, reading: None
+
+    def recall(self, celsius: float | None, note: NoteDoubt) -> None:
+        """`celsius` is the reading that an earlier guard knew to be too cold."""
+        self._noted_celsius, self._note = celsius, note
 
     def device_went(self) -> None:
         """A driver that binds again sets the range again."""
@@ -49,12 +55,16 @@ class ResetWatch:
         if max(now_s - self._read_s, up_s - self._uptime_s) <= LONGEST_GAP_S:
             self._follow(celsius, now_s, glitch_s)
         else:
+            if self._read_s == -inf and self._noted_celsius is not None:
+                self._offset = celsius - self._noted_celsius < OFFSET_CELSIUS - ABOUT_CELSIUS
             self._offset = (self._offset and not self._went) or self._local_is_impossible()
         self._celsius, self._read_s, self._uptime_s, self._went = celsius, now_s, up_s, False
         if celsius >= OFFSET_CELSIUS:  # more than the standard range can show
             self._offset = False
         elif not self._offset:
             self._offset = celsius < COLDEST_CELSIUS or self._alarm_disagrees(celsius)
+        if now_s > self._before[2]:  # so it was no glitch
+            self._keep(celsius if self._offset else None)
         if self._offset:
             raise ReadError(
                 f"{self._channel} reads {celsius:g} °C, which is 64 °C too cold: the chip was "
@@ -72,6 +82,16 @@ class ResetWatch:
                 self._offset = True
             elif celsius - self._celsius >= OFFSET_CELSIUS - ABOUT_CELSIUS:
                 self._offset = False
+
+    def _keep(self, celsius: float | None) -> None:
+        noted = self._noted_celsius
+        if celsius is None or noted is None:
+            is_news = celsius != noted
+        else:
+            is_news = abs(celsius - noted) > SAME_CELSIUS
+        if is_news:
+            self._noted_celsius = celsius
+            self._note(self._channel, celsius)
 
     def _local_is_impossible(self) -> bool:
         local = read_optional(self._folder, "temp1_input")
