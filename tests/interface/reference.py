@@ -2,11 +2,13 @@
 
 import json
 import warnings
+from collections import defaultdict
 
 from dmdd.board.model import Board
 from dmdd.hardware import chips
 
 BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+REQUIRED = "**required**"
 TYPES = {"string": "text", "boolean": "true or false", "array": "list", "object": "table"}
 
 
@@ -40,30 +42,55 @@ def reference():
             need + node["description"],
             "",
         ]
-        for heading, table in tables:
-            if len(tables) > 1:
-                driver = table["properties"].get("driver", {}).get("const")
-                lines += [f"### {heading}" + (f', driver = "{driver}"' if driver else ""), ""]
-            lines += _section(heading, table, schema["$defs"], len(tables) > 1)
+        if len(tables) > 1:
+            lines += _by_driver(tables, schema["$defs"])
+        elif tables:
+            lines += _table(_rows("", tables[0][1], schema["$defs"]))
     return "\n".join(lines)
 
 
-def _section(heading, table, definitions, by_driver):
-    lines = []
-    properties = dict(table["properties"])
-    if by_driver and "driver" in properties:
-        lines += [properties.pop("driver")["description"], ""]
-    lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
-    return [*lines, *_rows("", {**table, "properties": properties}, definitions), ""]
+def _by_driver(tables, definitions):
+    """A row stands once: at the top if every driver has it, or else under the first that does."""
+    drivers = {}
+    for _, table in tables:
+        keys = dict(table["properties"])
+        driver = keys.pop("driver")
+        rows = list(_rows("", {**table, "properties": keys}, definitions))
+        drivers[driver["const"]] = driver["description"], rows
+    every = [rows for _, rows in drivers.values()]
+    common = [row for row in every[0] if all(row in rows for rows in every)]
+    lines, first_under = _table(common), {}
+    for name, (description, rows) in drivers.items():
+        keys_under = defaultdict(list)
+        for row in rows:
+            if row not in common:
+                keys_under[first_under.setdefault(row, name)].append(row)
+        own = keys_under.pop(name, [])
+        shared = [
+            f"As for `{other}`: {', '.join(map(_mention, theirs))}."
+            for other, theirs in keys_under.items()
+        ]
+        lines += [f'### driver = "{name}"', "", " ".join([description, *shared]), "", *_table(own)]
+    return lines
+
+
+def _mention(row):
+    key, _, default, _ = row
+    return f"{key} ({default})" if default == REQUIRED and "." not in key else key
+
+
+def _table(rows):
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    return lines and ["| Key | Value | Default | Meaning |", "|---|---|---|---|", *lines, ""]
 
 
 def _rows(prefix, table, definitions):
     for key, node in table["properties"].items():
         default = node.get("default")
         shown = "" if isinstance(default, dict | list | None) else f"`{json.dumps(default)}`"
-        shown = "**required**" if key in table.get("required", ()) else shown
+        shown = REQUIRED if key in table.get("required", ()) else shown
         meaning = node["description"].replace("|", "\\|")
-        yield f"| `{prefix}{key}` | {_kind(node, definitions)} | {shown} | {meaning} |"
+        yield f"`{prefix}{key}`", _kind(node, definitions), shown, meaning
         for path, inner in _tables(prefix + key, node, definitions):
             yield from _rows(path.strip("[]") + ".", inner, definitions)
 
