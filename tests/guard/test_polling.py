@@ -1,5 +1,6 @@
 """Telling a reader that waits for the CPU from one that waits for its bus, on real threads."""
 
+import hashlib
 import threading
 import time
 
@@ -11,7 +12,20 @@ from tests.support.waiting import wait_for
 
 
 def test_a_thread_that_is_ready_to_run_counts_as_preempted():
-    assert realtime.is_preempted(threading.get_native_id())
+    done = threading.Event()
+
+    def compute():
+        while not done.is_set():
+            hashlib.pbkdf2_hmac("sha256", b"", b"", 50_000)  # without the interpreter lock
+
+    busy = threading.Thread(target=compute, daemon=True)
+    busy.start()
+    try:
+        wait_for(lambda: realtime.is_preempted(busy.native_id), "the busy thread")
+    finally:
+        done.set()
+        busy.join()
+    assert not realtime.is_preempted(threading.get_native_id())
     assert not realtime.is_preempted(0)
 
 
