@@ -8,8 +8,8 @@ setup(
     ext_modules=[
         Extension(
             "dmdd.wear.duty._native",
-            sources=[f"{NATIVE}/module.c", f"{NATIVE}/portable.c", f"{NATIVE}/avx512.c"],
-            depends=[f"{NATIVE}/frame.h", f"{NATIVE}/walk.h"],
+            sources=[f"{NATIVE}/{name}.c" for name in ("module", "portable", "avx512", "neon")],
+            depends=[f"{NATIVE}/{name}.h" for name in ("frame", "walk", "scalar")],
             extra_compile_args=["-O3", "-std=gnu11", "-Wall", "-Wextra", "-fvisibility=hidden"],
             optional=True,
         )

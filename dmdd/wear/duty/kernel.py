@@ -99,7 +99,8 @@ def _native_loops() -> dict[str, Loop]:
         native = importlib.import_module("dmdd.wear.duty._native")
     except ImportError:
         return {}
-    return {name: getattr(native, name) for name in ("avx512", "portable") if hasattr(native, name)}
+    fastest_first = "avx512", "neon", "portable"
+    return {name: getattr(native, name) for name in fastest_first if hasattr(native, name)}
 
 
 # The loops that this machine can run, fastest first.

@@ -4,6 +4,7 @@ Usage: python -m tests.support.install.fetch test|system|bench
 """
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -19,6 +20,8 @@ from tests.support.tools import ROOT, tool
 TOOLS = ROOT / ".tools"
 UNPACKED = TOOLS / "root"
 POSTGRESQL_PROGRAMS = "lib/postgresql/*/bin"  # Debian keeps them off the PATH
+# Half of the tools for aarch64: emulators of other processors, and link-time optimisation.
+UNUSED = re.compile(r".*/(bin/qemu-(?!aarch64$|system-)\w+|lto1|[\w-]+-lto-dump[\w-]*)")
 UMOCKDEV_IMPORT = "import gi; gi.require_version('UMockdev', '1.0'); import gi.repository.UMockdev"
 
 
@@ -34,6 +37,12 @@ PROMETHEUS = Need("prometheus", ("prometheus", "--version"), ("promtool",))
 VICTORIA_METRICS = Need("victoria-metrics", ("victoria-metrics", "--version"))
 FFMPEG = Need("ffmpeg", ("ffmpeg", "-version"), ("ffprobe",))
 POSTGRESQL = Need("postgresql", ("postgres", "--version"), ("initdb",))
+CROSS_COMPILER = Need(
+    "gcc-aarch64-linux-gnu libc6-dev-arm64-cross",
+    ("aarch64-linux-gnu-gcc", "--version"),
+    ("aarch64-linux-gnu-objdump",),
+)
+QEMU_USER = Need("qemu-user", ("qemu-aarch64", "--version"))
 NEEDS = {
     "test": [
         MOSQUITTO,
@@ -41,6 +50,8 @@ NEEDS = {
         VICTORIA_METRICS,
         POSTGRESQL,
         FFMPEG,
+        CROSS_COMPILER,
+        QEMU_USER,
         Need("openssl", ("openssl", "version")),
         Need("tinyproxy-bin", ("tinyproxy", "-v")),
         Need("microsocks", ("microsocks", "-h"), probe_status=1),
@@ -71,6 +82,9 @@ NEEDS = {
         VICTORIA_METRICS,
         POSTGRESQL,
         FFMPEG,
+        CROSS_COMPILER,
+        QEMU_USER,
+        Need("llvm", ("llvm-mca", "--version")),
         Need("collectd-core libprotobuf-c1 libmicrohttpd12", ("collectd", "-h")),
     ],
 }
@@ -93,12 +107,14 @@ def fetch(needs):
         archives = apt.download_with_dependencies(*packages)
         # The C library must be the one that belongs to this machine's loader.
         unpack([deb for deb in archives if not deb.name.startswith("libc6_")], UNPACKED)
-    for link in UNPACKED.rglob("*"):
-        if link.is_symlink() and (target := link.readlink()).is_absolute():
+    for path in list(UNPACKED.rglob("*")):
+        if UNUSED.fullmatch(str(path)):
+            path.unlink()
+        elif path.is_symlink() and (target := path.readlink()).is_absolute():
             inside = UNPACKED / target.relative_to("/")
             if os.path.lexists(inside):
-                link.unlink()
-                link.symlink_to(inside)
+                path.unlink()
+                path.symlink_to(inside)
     for need in needs:
         for name in (need.probe[0], *need.also):
             write_launcher(name)
@@ -130,7 +146,9 @@ def write_launcher(name):
         variables["GST_PLUGIN_PATH"] = lib / "gstreamer-1.0"
         variables["GST_PLUGIN_SCANNER"] = lib / "gstreamer1.0/gstreamer-1.0/gst-plugin-scanner"
         variables["GST_REGISTRY"] = TOOLS / "gstreamer-registry"
-    elif name.startswith("qemu"):
+    elif name == "aarch64-linux-gnu-gcc":
+        arguments = [f"--sysroot={UNPACKED}"]  # its libc.so names files by their installed paths
+    elif name.startswith("qemu-system"):
         variables["QEMU_MODULE_DIR"] = lib / "qemu"
         arguments = ["-L", f"{usr}/share/qemu", "-L", f"{usr}/share/seabios"]
     exports = "".join(f"export {key}={shlex.quote(str(text))}\n" for key, text in variables.items())

@@ -36,4 +36,10 @@ bool has_avx512(void);
 uint64_t add_avx512(const struct frame *frame);
 #endif
 
+/* NEON is part of aarch64, so there is nothing to ask the processor. */
+#if defined(__AARCH64EL__) && defined(__ARM_NEON)
+#define WITH_NEON
+uint64_t add_neon(const struct frame *frame);
+#endif
+
 #endif

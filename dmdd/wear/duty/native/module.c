@@ -128,7 +128,20 @@ static PyObject *portable(PyObject *Py_UNUSED(module), PyObject *args)
     return call(add_portable, args);
 }
 
-static PyMethodDef everywhere[] = {{"portable", portable, METH_VARARGS, NULL}, {0}};
+#if defined(WITH_NEON)
+static PyObject *neon(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    return call(add_neon, args);
+}
+#endif
+
+static PyMethodDef always[] = {
+    {"portable", portable, METH_VARARGS, NULL},
+#if defined(WITH_NEON)
+    {"neon", neon, METH_VARARGS, NULL},
+#endif
+    {0},
+};
 
 #if defined(__x86_64__)
 static PyObject *avx512(PyObject *Py_UNUSED(module), PyObject *args)
@@ -142,7 +155,7 @@ static PyMethodDef with_avx512[] = {{"avx512", avx512, METH_VARARGS, NULL}, {0}}
 PyMODINIT_FUNC PyInit__native(void)
 {
     static struct PyModuleDef definition = {
-        PyModuleDef_HEAD_INIT, .m_name = "dmdd.wear.duty._native", .m_size = -1, .m_methods = everywhere,
+        PyModuleDef_HEAD_INIT, .m_name = "dmdd.wear.duty._native", .m_size = -1, .m_methods = always,
     };
     /* SA_NODEFER leaves the signal unblocked, so the jump has no mask to restore. */
     const struct sigaction guard = {

@@ -1,20 +1,14 @@
 /* The loop for any processor. The test for black compiles to SSE2 or NEON. The look-ups are
  * scalar, which beat AVX2's gathers, and two pixels then share each 64-bit multiply and add. */
-#include "walk.h"
+#include "scalar.h"
 
 #include <string.h>
-
-#define RUN 16 /* pixels; inside a lit block, runs this short hug the lines */
 
 typedef uint64_t vector __attribute__((vector_size(16)));
 
 struct plan {
-    uint32_t tables[3][256];
+    struct scalar scalar;
     vector colour;
-    uint64_t ticks;
-    size_t width;
-    unsigned lead_bytes;
-    bool black_counts;
 };
 
 INLINE bool has_colour(const struct plan *plan, const uint8_t *pixels, size_t bytes)
@@ -34,25 +28,13 @@ INLINE bool is_lit(const void *plan, const uint8_t *pixels, unsigned pixel_bytes
     return has_colour(plan, pixels, BLOCK * pixel_bytes);
 }
 
-INLINE uint32_t level_of(const struct plan *plan, const uint8_t *colour, unsigned pixel_bytes)
-{
-    const uint32_t(*tables)[256] = plan->tables;
-    uint32_t level = tables[0][colour[0]];
-
-    if (pixel_bytes == 2)
-        level += tables[1][(uint8_t)(colour[0] >> 3 | colour[1] << 5)] + tables[2][colour[1]];
-    else if (pixel_bytes > 2)
-        level += tables[1][colour[1]] + tables[2][colour[2]];
-    return level;
-}
-
 /* Two values as one word, in the order that they have in memory. */
 INLINE uint64_t pair(uint64_t first, uint64_t second)
 {
     return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? first | second << 32 : first << 32 | second;
 }
 
-INLINE uint32_t add_run(const struct plan *plan, const uint8_t *colours, uint32_t *sums,
+INLINE uint32_t add_run(const struct scalar *plan, const uint8_t *colours, uint32_t *sums,
                         unsigned pixel_bytes)
 {
     const uint64_t ticks = plan->ticks;
@@ -78,34 +60,21 @@ INLINE uint32_t add_block(const void *any_plan, const uint8_t *pixels, uint32_t 
                           unsigned pixel_bytes)
 {
     const struct plan *plan = any_plan;
-    const uint8_t *colours = pixels + (pixel_bytes == 4 ? plan->lead_bytes : 0);
+    const struct scalar *scalar = &plan->scalar;
+    const uint8_t *colours = first_colour(scalar, pixels, pixel_bytes);
     uint32_t total = 0;
     size_t x = 0;
 
     for (; x + RUN <= count; x += RUN)
-        if (plan->black_counts || has_colour(plan, pixels + x * pixel_bytes, RUN * pixel_bytes))
-            total += add_run(plan, colours + x * pixel_bytes, sums + x, pixel_bytes);
-    for (; x < count; x++) {
-        uint32_t level = level_of(plan, colours + x * pixel_bytes, pixel_bytes);
-
-        sums[x] += level * (uint32_t)plan->ticks;
-        total += level;
-    }
-    return total;
+        if (scalar->black_counts || has_colour(plan, pixels + x * pixel_bytes, RUN * pixel_bytes))
+            total += add_run(scalar, colours + x * pixel_bytes, sums + x, pixel_bytes);
+    return total + add_singly(scalar, pixels + x * pixel_bytes, sums + x, count - x, pixel_bytes);
 }
 
 uint64_t add_portable(const struct frame *frame)
 {
-    struct plan plan = {
-        .colour = {colour_bits(frame), colour_bits(frame)},
-        .ticks = frame->ticks,
-        .width = frame->width,
-        .lead_bytes = frame->lead_bytes,
-        .black_counts = black_counts(frame),
-    };
+    struct plan plan = {.colour = {colour_bits(frame), colour_bits(frame)}};
 
-    for (unsigned colour = 0; colour < 3; colour++)
-        for (unsigned value = 0; value < 256; value++)
-            plan.tables[colour][value] = frame->tables[colour][value];
+    plan_scalar(&plan.scalar, frame);
     return walk(frame, &plan, is_lit, add_block);
 }
