@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 from dmdd import __version__
-from tests.support.install.distribution import PIP_INSTALL, build, build_wheel, find_python, run
+from tests.support.install.distribution import Environment, build_wheel, find_python, run
 from tests.support.tools import ROOT
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(1800)]
@@ -18,25 +18,6 @@ VERSIONS = os.environ.get("PYTHON_VERSIONS", "3.11 3.12 3.13").split()
 DMD = ("--dmd", "DLP3940S-Q1")
 CAPTURE = ROOT / "examples/sequencing-pass.csv"
 NOWHERE = "127.0.0.1:1"
-
-
-class Environment:
-    def __init__(self, folder, python, requirement):
-        self.folder = folder
-        self.bin = folder / "venv/bin"
-        run(python, "-m", "venv", folder / "venv")
-        run(self.bin / "python", *PIP_INSTALL, requirement)
-
-    def dmdd(self, *arguments, **options):
-        return run(self.bin / "dmdd", *arguments, cwd=self.folder, **options)
-
-    def python(self, code):
-        return run(self.bin / "python", "-c", code).stdout.strip()
-
-
-@pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    return build(tmp_path_factory.mktemp("built"))
 
 
 @pytest.fixture(scope="module")
@@ -51,12 +32,6 @@ def git_url(built, tmp_path_factory):
     return f"git+{repository.as_uri()}"
 
 
-@pytest.fixture(scope="module")
-def base(built, tmp_path_factory):
-    """With no extra."""
-    return Environment(tmp_path_factory.mktemp("base"), built.python, built.wheel)
-
-
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
 @pytest.mark.parametrize("version", VERSIONS)
 def test_demo_init_and_the_installer_work(version, kind, built, git_url, tmp_path):
@@ -65,7 +40,7 @@ def test_demo_init_and_the_installer_work(version, kind, built, git_url, tmp_pat
         requirement = build_wheel(built.sdist, tmp_path / "dist", python)
     else:
         requirement = built.sdist if kind == "sdist" else git_url
-    fresh = Environment(tmp_path, python, requirement)
+    fresh = Environment.fresh(tmp_path, python, requirement)
     native = fresh.python("import dmdd.wear.duty._native as native; print(native.__file__)")
     assert native.startswith(f"{tmp_path}/venv/lib/python{version}/")
     assert fresh.dmdd("--version").stdout == f"dmdd {__version__}\n"
@@ -85,7 +60,7 @@ def test_demo_init_and_the_installer_work(version, kind, built, git_url, tmp_pat
 
 
 def test_the_demo_extra_brings_a_broker(built, tmp_path):
-    fresh = Environment(tmp_path, built.python, f"{built.wheel}[demo]")
+    fresh = Environment.fresh(tmp_path, built.python, f"{built.wheel}[demo]")
     assert "mqtt://127.0.0.1:" in fresh.dmdd("demo").stdout
 
 

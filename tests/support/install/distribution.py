@@ -19,6 +19,28 @@ class Distribution(NamedTuple):
     python: str  # the one that the wheel is for
 
 
+class Environment:
+    def __init__(self, folder):
+        self.folder = folder
+        self.bin = folder / "venv/bin"
+
+    @classmethod
+    def fresh(cls, folder, python, requirement):
+        run(python, "-m", "venv", folder / "venv")
+        environment = cls(folder)
+        environment.install(requirement)
+        return environment
+
+    def install(self, *arguments):
+        run(self.bin / "python", *PIP_INSTALL, *arguments)
+
+    def dmdd(self, *arguments, **options):
+        return run(self.bin / "dmdd", *arguments, cwd=self.folder, **options)
+
+    def python(self, code):
+        return run(self.bin / "python", "-c", code).stdout.strip()
+
+
 def run(*command, check=True, **options):
     """Run a command with no way back into the checkout. A failure shows its output."""
     environment = {name: text for name, text in os.environ.items() if name != "PYTHONPATH"}
