@@ -103,6 +103,8 @@ class _Car:
             self._crank("cranks")
         if too_cold:
             judge.wait(NIGHT_S)
+            # The night was skipped, and a sensor that came late has yet to give two new samples.
+            judge.wait_closely(budgets.seeing_s(stage.board, stage.board.temperature_point))
             judge.end_hold("cold")
             heat.soak(heat.mild_celsius)
         if ledger.latched:
