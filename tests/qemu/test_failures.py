@@ -103,7 +103,7 @@ def test_a_guard_that_is_refused_real_time_runs_and_warns(hud):
         hud.run(restart)
         hud.wait(lambda: "not_realtime" in json.dumps(hud.ask()), "the warning")
     finally:
-        hud.run(f"rm {folder}/refuse.conf; {restart}")
+        hud.run(f"rm -r {folder}; {restart}")
 
 
 def test_a_kill_while_derated_hands_back_the_fan(hud):
