@@ -63,4 +63,5 @@ def test_runs_and_hours_are_shared_out_exactly():
     assert [sum(bool(job.faults) for job in jobs if job.board == n) for n in (0, 1)] == [501, 500]
     assert [job.trip_s for job in jobs if not job.faults] == pytest.approx([360, 360, 360, 180])
     assert len({(job.board, job.seed, bool(job.faults)) for job in jobs}) == len(jobs)
-    assert 400 < sum(len(job.faults) == 2 for job in jobs) < 600
+    one_round = campaign.plan(runs=None, hours=0, seed=5, only=())
+    assert sum(len(job.faults) == 2 for job in one_round) == sum(map(len, campaign.faults))
