@@ -30,6 +30,8 @@ def full_board(folder, broker):
 url = "{broker.url}"
 telemetry_period_s = 0.5
 life_period_s = 1
+[life]
+save_period_s = 1
 [frames]
 source = "memory"
 path = "{folder}/frame"
@@ -93,14 +95,15 @@ def drive(tmp_path_factory):
         )
         bridged.wait("count_over_time(dmdd_ingest_messages_total[1h]) > 2")
         mark("running")
-        bench.write("temp3", 95_000)
+        bench.write("temp3", 50_000)  # further from the ceramic than is advised, and no park
         mark("warned", "dmdd_warning_info", "dmdd_life_over_limit_seconds_total > 0")
         bench.set_celsius(85)
         mark("hot", 'dmdd_hold_info{hold="hot"}')
         bench.set_celsius(30)
         bench.wait_state("running")
         bench.set_rail("vbias", 12)
-        mark("fault", "dmdd_fault_info", "dmdd_life_faults_total", "dmdd_fault_memory_entries > 0")
+        remembered = 'dmdd_fault_memory_occurrences{fault="vbias_low"}'
+        mark("fault", "dmdd_fault_info", "dmdd_life_faults_total", remembered)
         scraped.wait('ALERTS{alertname="DmdFault"}')
         fault_time = heard.wait("events", kind="fault")["time"]
 

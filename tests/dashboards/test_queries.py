@@ -76,7 +76,10 @@ def test_a_vehicle_shows_what_its_board_did(drive, feed):
     assert shown(drive, feed, "vehicle", "Latched fault", "running") == []
     assert shown(drive, feed, "vehicle", "Latched fault", "fault") == [({"fault": "vbias_low"}, 1)]
     assert shown(drive, feed, "vehicle", "Fault memory", "running") == []
-    assert shown(drive, feed, "vehicle", "Fault memory", "fault") == [({"fault": "vbias_low"}, 1)]
+    # The heat passed two absolute limits on its way, and each leaves its mark.
+    marks = ("array_absolute_high", "vbias_low", "window_difference_absolute_high")
+    memory = shown(drive, feed, "vehicle", "Fault memory", "fault")
+    assert {labels["fault"]: count for labels, count in memory} == dict.fromkeys(marks, 1)
 
 
 @pytest.mark.parametrize(("board", "feed"), CASES)
