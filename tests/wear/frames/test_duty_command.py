@@ -9,36 +9,18 @@ import zlib
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from PIL import Image
 
-from dmdd.cli.main import cli
 from tests.support.tools import tool
+from tests.wear.artwork.command import GREY_40, duty, refusal, run
 
 SIZE = (64, 36)
-GREY_40 = 0.4**2.2
 
 
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
-
-
-def run(*arguments, dmd="DLP3021-Q1"):
-    return CliRunner().invoke(cli, ["duty", "--dmd", dmd, *arguments], catch_exceptions=False)
-
-
-def duty(*arguments, **options):
-    result = run("--json", *arguments, **options)
-    assert result.exit_code == 0, result.output
-    return json.loads(result.stdout)
-
-
-def refusal(*arguments):
-    result = run(*arguments)
-    assert (result.exit_code, result.stdout) == (2, "")
-    return result.stderr
 
 
 def image(name, colour, mode="RGB", size=SIZE, **options):
