@@ -45,7 +45,8 @@ class Breakdown:
             return
         harm = harm_done(stage.twin, park.cause, park.signal, park.value)
         kills = stage.kills
-        self._await_latch(park)
+        if self._await_latch(park, fault) != park.cause:
+            harm = "yes"
         stage.twin.repair()
         retried = stage.ledger.may_retry and harm != "yes"
         judge.latch = "allowed" if retried else "required"
@@ -99,8 +100,8 @@ class Breakdown:
         self.worst_budget_share = max(self.worst_budget_share, share)
         return park
 
-    def _await_latch(self, park: Seen) -> None:
-        """Neither a kill nor, for an overshoot, a condition may keep it from coming."""
+    def _await_latch(self, park: Seen, played: Fault) -> str:
+        """Its name. Neither a kill nor, for an overshoot, a condition may keep it from coming."""
         stage, judge, simulation = self._stage, self._judge, self._simulation
         limit_s = budgets.verdict_s(stage.board)
 
@@ -119,8 +120,12 @@ class Breakdown:
             limit_s += budgets.longest_period_s(stage.board)
         if not judge.wait_closely(limit_s, latched):
             raise Finding("missed", f"{park.cause} parked the display, but was not latched")
-        if (fault := simulation.guard.status()["fault"]) is None or fault["name"] != park.cause:
+        # An overshoot that shows before the verdict does not wait for it, and so latches first.
+        overshoots = [cause for cause in played.causes if is_overshoot(stage.board, cause)]
+        fault = simulation.guard.status()["fault"]
+        if fault is None or fault["name"] not in (park.cause, *overshoots):
             raise Finding("wrong cause", f"parked for {park.cause}, and latched {fault}")
+        return fault["name"]
 
     def _settle(self, park: Seen, harm: Harm, first_event: int, killed: bool) -> None:
         stage, judge, simulation = self._stage, self._judge, self._simulation
