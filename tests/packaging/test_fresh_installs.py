@@ -94,7 +94,7 @@ def test_every_command_has_help_in_the_base_install(base):
     commands = re.findall(r"^  (\S+)", base.dmdd("--help").stdout.split("Commands:")[1], re.M)
     assert {"campaign", "guard", "ingest"} <= set(commands)
     for command in commands:
-        assert "Example:" in base.dmdd(command, "--help").stdout
+        assert re.search("Examples?:", base.dmdd(command, "--help").stdout)
 
 
 @pytest.mark.parametrize(
