@@ -1,5 +1,6 @@
 """Whatever happens, in whatever order: the four promises of the core."""
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -13,6 +14,8 @@ from hypothesis.stateful import (
 from dmdd.safety.rules import Source
 from dmdd.safety.states import LIT, SHOWING
 from tests.support.rig import NOMINAL, RAIL_NAMES, RAILS, STEP_S, Rig, make_rules
+
+pytestmark = pytest.mark.slow
 
 QUICK = settings(max_examples=60, stateful_step_count=30, deadline=None, derandomize=True)
 SIGNALS = st.sampled_from([*RAIL_NAMES, "diode"])

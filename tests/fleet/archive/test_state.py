@@ -9,6 +9,8 @@ from dmdd.fleet.archive import order, vehicles
 from dmdd.fleet.archive.writer import Arrival
 from tests.fleet.archive.desk import DAY_S, NOW, Run
 
+pytestmark = pytest.mark.slow
+
 LATCH = {"name": "vbias_low", "message": "vbias is 12 V", "time": NOW - DAY_S + 60}
 ENTRY = {"name": "vbias_low", "code": 0x9A3116, "count": 2, "status": 175, "last_time": NOW}
 

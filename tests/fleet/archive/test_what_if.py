@@ -9,6 +9,8 @@ from dmdd.guard.records import black_box
 from tests.fleet.archive.desk import BOX, pieces
 from tests.support.scripted import MIRROR_RAILS_OFF, ScriptedBoard
 
+pytestmark = pytest.mark.slow
+
 SUPPLY = {"supply": {"driver": "signal", "chip": "board", "channel": "supply", "min_volts": 8.5}}
 
 

@@ -1,5 +1,6 @@
 """Whatever a car and its guard do, in whatever order: what the core promises in a vehicle."""
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
@@ -8,6 +9,8 @@ from dmdd.safety.rules import RecoveryRule
 from dmdd.safety.states import LIT
 from tests.support.car import Car
 from tests.support.rig import NOMINAL, OFF, STEP_S
+
+pytestmark = pytest.mark.slow
 
 QUICK = settings(max_examples=25, stateful_step_count=25, deadline=None, derandomize=True)
 WAITS_S = st.sampled_from([STEP_S, 0.05, 0.15, 0.3])

@@ -7,6 +7,8 @@ from dmdd.safety.vehicle.recovery import Kept
 from tests.support.car import RECOVERY, SUPPLY, Car
 from tests.support.rig import OFF
 
+pytestmark = pytest.mark.slow
+
 NO_RETRIES = replace(RECOVERY, retries=0)
 
 

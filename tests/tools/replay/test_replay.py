@@ -17,6 +17,8 @@ from tests.support.bench import Bench
 from tests.support.scripted import MIRROR_RAILS_OFF, ScriptedBoard
 from tests.support.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = Path(__file__).parents[2] / "samples"
 SAMPLE = SAMPLES / "black-box-v1/000001-vbias_low.jsonl"
 PINS = {"int": {"chip": "/dev/gpiochip0", "line": 4}}

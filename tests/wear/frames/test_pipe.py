@@ -16,6 +16,8 @@ from dmdd.wear.frames.frame_timer import FrameTimer
 from tests.support.tools import tool
 from tests.support.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 WIDTH, HEIGHT = 320, 180
 FRAME_BYTES = WIDTH * HEIGHT * 3
 WHITE, BLACK = b"\xff" * FRAME_BYTES, bytes(FRAME_BYTES)
